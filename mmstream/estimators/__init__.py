@@ -1,0 +1,1 @@
+"""Pure functions from statistics to an estimate, one family a file."""

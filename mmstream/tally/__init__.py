@@ -1,0 +1,1 @@
+"""What is kept for each draw: keys, the state table, the mass spectrum and the recapture table."""
