@@ -1,0 +1,1 @@
+"""Turn files of draws into batches for an accumulator. Nothing here is public."""

@@ -1,0 +1,59 @@
+"""What every reader yields."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+from mmstream._types import Floats, Ints
+
+States = NDArray[Any] | list[Any]
+Chains = int | Ints | list[int | str]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Batch:
+    """One or more draws, for ``update_many(states, log_p, counts=counts, chain=chain)``.
+
+    Attributes
+    ----------
+    source
+        The file's name, safe to print.
+    lines, unit
+        Where each draw is, from 1: a line of text, a row of an array or a step of emcee.
+    bytes_read
+        How far into the file on disk the reader is.
+    mass_resolution
+        The largest error in ``log_p`` that rounding for print or to float32 implies; None if unknown.
+    notices
+        Sentences for the user about what had to be assumed.
+    """
+
+    states: States
+    log_p: Floats
+    counts: Ints | None = None
+    chain: Chains = 0
+    source: str
+    lines: Ints
+    unit: str = "line"
+    bytes_read: int = 0
+    mass_resolution: float | None = None
+    notices: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.log_p)
+
+    def where(self, row: int) -> str:
+        """Name the place of a draw, for a message."""
+        return f"{self.source}, {self.unit} {self.lines[row]}"
+
+    def after(self, rows: int) -> Self:
+        """Leave out the first draws."""
+        return replace(
+            self,
+            states=self.states[rows:],
+            log_p=self.log_p[rows:],
+            counts=None if self.counts is None else self.counts[rows:],
+            chain=self.chain if isinstance(self.chain, int) else self.chain[rows:],
+            lines=self.lines[rows:],
+        )

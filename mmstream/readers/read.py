@@ -1,0 +1,34 @@
+"""Read a finished file of any format."""
+
+from collections.abc import Iterator
+
+from mmstream.errors import InputError
+from mmstream.readers.batch import Batch
+from mmstream.readers.formats import Path, detect_format, source_name
+from mmstream.readers.hdf5 import read_hdf5
+from mmstream.readers.messages import os_errors
+from mmstream.readers.npz import read_npz
+from mmstream.readers.options import ReadOptions
+from mmstream.readers.stream import TextStream, open_stream
+from mmstream.readers.text import BLOCK_BYTES
+
+
+def read(path: Path, options: ReadOptions | None = None) -> Iterator[Batch]:
+    """Yield the draws of a file, or of standard input for ``"-"``, in order and in bounded memory.
+
+    A file without draws yields nothing. Every fault is an `InputError`, which may come after some batches.
+    """
+    options = options or ReadOptions()
+    source, kind = source_name(path), detect_format(path)
+    if kind == "checkpoint":
+        raise InputError(f"{source} is an mmstream checkpoint, not a file of draws.")
+    if kind == "npz":
+        yield from read_npz(path, options)
+    elif kind == "hdf5":
+        yield from read_hdf5(path, options)
+    else:
+        stream = TextStream(source, options)
+        with os_errors(source), open_stream(path) as file:
+            while chunk := file.read(BLOCK_BYTES):
+                yield from stream.feed(chunk)
+        yield from stream.feed(b"")
