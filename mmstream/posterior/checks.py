@@ -7,8 +7,9 @@ from scipy.special import gammaincc, kl_div, ndtri
 
 from mmstream._types import Floats
 from mmstream.estimators.truncated_poisson import mean_excess
-from mmstream.posterior.distributions import Distribution
-from mmstream.posterior.likelihoods import log_likelihood, maxima
+from mmstream.posterior.densities import Law, bayes_law
+from mmstream.posterior.distributions import Distribution, LogMissingMass
+from mmstream.posterior.likelihoods import maxima
 from mmstream.posterior.sample import Sample
 from mmstream.posterior.special import capped_exp, softplus
 from mmstream.results import Estimate
@@ -21,8 +22,8 @@ _MAX_TESTED_STATES = 2000
 _MISFIT_LIMIT = 2.5
 _REPEAT_SIGMAS = 3.3
 _REFERENCE_SIGMAS = 2.6
-# Three standard errors.
-_LIKELIHOOD_DROP = 4.5
+# About what an interval holds when α is fixed at its best value.
+_LEAST_CHANCE = 0.75
 
 
 def check_model(sample: Sample) -> list[str]:
@@ -78,14 +79,17 @@ def _seen_survival(shapes: Floats, scaled: Floats, depth: float) -> Floats:
     return (gammaincc(shapes, scaled * math.exp(-depth)) - unseen) / -np.expm1(-shapes * depth)
 
 
-def check_alpha(sample: Sample, log_alpha: float) -> list[str]:
-    """Warn if the likelihood rules out an α that was found without it."""
-    best = maxima(sample, "L5")[0]
-    if log_likelihood(sample, "L5", best) - log_likelihood(sample, "L5", log_alpha) <= _LIKELIHOOD_DROP:
+def check_moment_fit(sample: Sample, law: Law) -> list[str]:
+    """Warn if the model itself gives the 95% interval of a moment fit a poor chance of being right."""
+    if sample.states < _MIN_TESTED_STATES:
+        return []
+    bayes = LogMissingMass(bayes_law(sample, maxima(sample, "L5")), 0.0)
+    below, up_to = bayes.cdf(LogMissingMass(law, 0.0).interval(0.95))
+    if up_to - below >= _LEAST_CHANCE:
         return []
     return [
-        f"Moment matching gave log α = {log_alpha:.4g}, which the likelihood rules out (its maximum is at "
-        f"{best:.4g}), so this distribution is misplaced. Use method='bayes'."
+        f"The 95% interval from moment matching has only a {up_to - below:.0%} chance of holding log Z, even "
+        "if the Gamma model is right: it is misplaced or too narrow. Use method='bayes'."
     ]
 
 

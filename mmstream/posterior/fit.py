@@ -119,7 +119,7 @@ def _regular_fit(sample: Sample, method: str) -> _Fit:
     if method.startswith("moments"):
         log_alpha, log_b, log_lambda = match_moments(sample, method)
         law = gamma_law(log_alpha + sample.log_unseen_measure, float(np.logaddexp(log_b, log_lambda)))
-        return _Fit(law, log_alpha, checks.check_alpha(sample, log_alpha) if sample.states > 1 else [])
+        return _Fit(law, log_alpha, checks.check_moment_fit(sample, law))
     if method == "mle":
         log_alpha = maxima(sample, "L11")[0]
         # At the maximum (b + λ)V = αX + N.

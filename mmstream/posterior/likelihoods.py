@@ -83,7 +83,7 @@ def maxima(sample: Sample, kind: Likelihood) -> list[float]:
     # With no repeats in a huge domain the score is c/α - c'αX, which is zero to rounding over a wide range.
     # Its root lies midway between the points where it is +flat and -flat, as does an ordinary root.
     flat = 1e-7 + 1e-13 * sample.states
-    steep = np.flatnonzero(np.abs(slopes) > flat)
+    steep = np.flatnonzero(np.abs(slopes) > flat).tolist()
 
     def crossing(level: float, left: int, right: int) -> float:
         return brentq(lambda at: float(score(sample, kind, at)) - level, grid[left], grid[right], xtol=1e-11)

@@ -102,9 +102,9 @@ def summarise(
         divergence = float(np.exp(log_weights) @ log_weights) - mean_log_share
     if log_seen > _EXCESS_TOLERANCE:
         raise InputError(
-            f"The base measure of the {len(logs):,} seen states adds up to more than 1 (log X = {log_seen:.6g}). "
+            f"x over the {len(logs):,} seen states adds up to more than 1 (log X = {log_seen:.6g}). "
             + (
-                "log_domain_size must be the natural logarithm of the number of all states."
+                "log_domain_size must be the natural log of the number of states."
                 if log_x is None
                 else "Normalise log_x so that x sums to 1 over all states, seen or not."
             )

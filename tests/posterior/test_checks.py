@@ -5,9 +5,7 @@ import numpy as np
 import pytest
 
 from gamma_model import draw, ipw_reference, ising_masses, simulate, uniform, zipf_masses
-from mmstream.posterior.checks import check_alpha
 from mmstream.posterior.fit import fit_posterior
-from mmstream.posterior.sample import summarise
 
 
 def fit(run, method, size, reference=None):
@@ -88,8 +86,13 @@ def test_the_reference_counts_only_when_it_can_be_trusted():
     assert not disagrees(replace(unbounded, interval=(run.log_z - 1, math.inf)))
 
 
-def test_an_alpha_that_the_likelihood_rules_out_is_warned():
-    run = simulate(np.random.default_rng(4), uniform(2000), 200)
-    sample = summarise(run.log_masses, run.counts, run.log_x, None)
-    assert "rules out" in check_alpha(sample, math.log(600))[0]
-    assert not check_alpha(sample, math.log(fit(run, "mle", 2000).alpha))
+def test_a_misplaced_moment_fit_is_warned():
+    rng = np.random.default_rng(4)
+
+    def warned(alpha):
+        runs = [simulate(rng, uniform(5000), alpha, rate=1) for _ in range(20)]
+        return sum("misplaced" in " ".join(fit(run, "moments-b", 5000).warnings) for run in runs)
+
+    # Strategy B learns little about α unless αx is large.
+    assert warned(2500) >= 10
+    assert warned(15_000) <= 3
