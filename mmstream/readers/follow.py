@@ -100,7 +100,7 @@ class Follower:
 
     def _start(self) -> TextTail | EmceeTail | PipeTail | None:
         path = self._path
-        too_early = path != "-" and (
+        too_early = os.fspath(path) != "-" and (
             not os.path.exists(path) or (os.path.isfile(path) and os.path.getsize(path) < HEAD_BYTES)
         )
         if too_early and self._kind != "text":

@@ -1,5 +1,6 @@
 """Text, plain or gzipped, from bytes that can be read only once."""
 
+import os
 import sys
 import zlib
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ _GZIP = 16 + zlib.MAX_WBITS
 
 def open_stream(path: Path) -> BinaryIO:
     """Open without a buffer, so that a read gives what has arrived and holds no lock at exit."""
-    if path != "-":
+    if os.fspath(path) != "-":
         return open(path, "rb", buffering=0)
     if sys.stdin is None:
         raise InputError("standard input is closed.")
