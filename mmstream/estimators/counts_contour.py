@@ -103,9 +103,7 @@ def expected_frequency(rates: Floats, repeats: int, k: int) -> float:
     # A state whose count is fixed at k no longer damps the integrand.
     circle = _Circle(rates, repeats, damping=float(rates.sum() - large[possible].max(initial=SERIES_RADIUS)))
     # 1/h(w) is the series of the mean at -w.
-    series = (
-        MEAN_SERIES * (-1.0) ** _ORDERS * _power_sums(circle.small, k - 1) * math.exp(-math.lgamma(k + 1))
-    )
+    series = MEAN_SERIES * (-1.0) ** _ORDERS * _power_sums(circle.small, k - 1) * math.exp(-math.lgamma(k + 1))
     frequency = total = 0.0
     for angle in circle.angles:
         log_weight, log_factors, _ = circle.at(angle)

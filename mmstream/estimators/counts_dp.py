@@ -18,9 +18,7 @@ def excess_probabilities(rates: Floats, repeats: int) -> Floats:
     own = np.exp(log_terms - log_normaliser(rates)[:, None])
 
     others = np.empty_like(own)
-    for row, (before, after) in enumerate(
-        zip(_partial_sums(own), _partial_sums(own[::-1])[::-1], strict=True)
-    ):
+    for row, (before, after) in enumerate(zip(_partial_sums(own), _partial_sums(own[::-1])[::-1], strict=True)):
         others[row] = np.convolve(before, after)[: repeats + 1]
     joint = own * others[:, ::-1]
     return joint / joint.sum(axis=1, keepdims=True)

@@ -80,9 +80,7 @@ def expected_frequency(log_masses: ArrayLike, draws: int, k: int) -> float:
     0.62069
     """
     if not (k >= 1 and float(k).is_integer()):
-        raise InputError(
-            f"k is {k}; it must be a whole number of at least 1, since only seen states are known."
-        )
+        raise InputError(f"k is {k}; it must be a whole number of at least 1, since only seen states are known.")
     k = int(k)
     rates, repeats, _ = _saddle(log_masses, draws)
     if k > repeats + 1:
@@ -101,9 +99,7 @@ def _saddle(log_masses: ArrayLike, draws: int) -> tuple[Floats, int, float]:
     """Check the input and return the rates λp, N - M and log λ."""
     logs = np.asarray(log_masses, dtype=np.float64)
     if logs.ndim != 1 or not np.isfinite(logs).all():
-        raise InputError(
-            "log_masses must be a one-dimensional array with a finite value for each seen state."
-        )
+        raise InputError("log_masses must be a one-dimensional array with a finite value for each seen state.")
     if not float(draws).is_integer() or draws < len(logs) or (draws > 0 and len(logs) == 0):
         raise InputError(
             f"{draws} draws cannot have given {len(logs):,} distinct states. "

@@ -17,9 +17,7 @@ def _mean_series() -> Floats:
     """Return the Taylor coefficients of w/(1 - e^-w), by inverting those of h(-w)."""
     series = [1.0]
     for order in range(1, SERIES_TERMS):
-        series.append(
-            -sum((-1) ** j * series[order - j] / math.factorial(j + 1) for j in range(1, order + 1))
-        )
+        series.append(-sum((-1) ** j * series[order - j] / math.factorial(j + 1) for j in range(1, order + 1)))
     return np.array(series)
 
 

@@ -31,9 +31,7 @@ def log_likelihood(sample: Sample, kind: Likelihood, log_alpha: ArrayLike) -> Fl
     value = sample.states * log_alpha - sample.sum_over_shapes(gamma_remainder, log_alpha)
     value = value - capped_exp(log_alpha + sample.log_divergence)
     for sign, log_shape in ((1, log_alpha + sample.log_seen_measure), (-1, log_alpha)):
-        value = value + sign * (
-            _growth(log_shape, log_draws) + sample.draws * softplus(log_shape - log_draws)
-        )
+        value = value + sign * (_growth(log_shape, log_draws) + sample.draws * softplus(log_shape - log_draws))
         if kind != "L11":
             log_updated = np.logaddexp(log_shape, log_draws)
             value = value + sign * (gamma_remainder(log_updated) - log_updated)
@@ -44,9 +42,7 @@ def score(sample: Sample, kind: Likelihood, log_alpha: ArrayLike) -> Floats:
     """Return the derivative of `log_likelihood` in log α."""
     log_alpha = np.asarray(log_alpha, dtype=np.float64)
     log_draws = math.log(sample.draws)
-    value = sample.sum_over_shapes(digamma_remainder, log_alpha) - capped_exp(
-        log_alpha + sample.log_divergence
-    )
+    value = sample.sum_over_shapes(digamma_remainder, log_alpha) - capped_exp(log_alpha + sample.log_divergence)
     log_shapes = np.stack([log_alpha + sample.log_seen_measure, log_alpha])
     terms = _growth(log_shapes, log_draws)
     if kind != "L11":

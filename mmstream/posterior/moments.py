@@ -91,8 +91,7 @@ def _given_seen_states(sample: Sample, method: str) -> Trial:
         )
     if sample.draws == sample.states:
         raise InputError(
-            f"The equations of {method} have no solution when no state was drawn twice: they need λ = 0. "
-            "Draw more."
+            f"The equations of {method} have no solution when no state was drawn twice: they need λ = 0. Draw more."
         )
     log_draws = math.log(sample.draws)
     if method == "moments-b":
@@ -105,9 +104,7 @@ def _given_seen_states(sample: Sample, method: str) -> Trial:
         shapes = np.exp(log_alpha + sample.nodes)
 
         def log_b(depth: float) -> float:
-            return math.log(
-                sample.weights @ ((1 + mean_excess(shapes * depth)) * _scaled_seen_mass(shapes, depth))
-            )
+            return math.log(sample.weights @ ((1 + mean_excess(shapes * depth)) * _scaled_seen_mass(shapes, depth)))
 
         def surplus(log_ratio: float) -> float:
             depth = math.log1p(math.exp(log_ratio))

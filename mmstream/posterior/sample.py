@@ -61,10 +61,7 @@ class Sample:
         """Return Σ function(log αx(i)) over S, for each α."""
         flat = np.ravel(log_alpha)
         rows = max(1, _CHUNK // len(self.nodes))
-        sums = [
-            function(flat[at : at + rows, None] + self.nodes) @ self.weights
-            for at in range(0, len(flat), rows)
-        ]
+        sums = [function(flat[at : at + rows, None] + self.nodes) @ self.weights for at in range(0, len(flat), rows)]
         return np.concatenate(sums).reshape(np.shape(log_alpha))
 
 
@@ -130,14 +127,10 @@ def summarise(
 def _per_state(name: str, values: ArrayLike, states: int) -> Floats:
     array = np.asarray(values, dtype=np.float64)
     if array.shape != (states,):
-        raise InputError(
-            f"{name} has shape {array.shape}; it must hold one value for each of {states:,} states."
-        )
+        raise InputError(f"{name} has shape {array.shape}; it must hold one value for each of {states:,} states.")
     if not np.isfinite(array).all():
         index = int(np.argmin(np.isfinite(array)))
-        raise InputError(
-            f"{name} is {array[index]} for state {index:,}; it must be finite for a state that was seen."
-        )
+        raise InputError(f"{name} is {array[index]} for state {index:,}; it must be finite for a state that was seen.")
     return array
 
 
@@ -146,9 +139,7 @@ def _count_draws(counts: ArrayLike, states: int) -> int:
     if array.dtype.kind not in "iu" or array.shape != (states,):
         array = _per_state("counts", array, states)
     if states and (array.min() < 1 or (array.dtype.kind == "f" and (array % 1).any())):
-        raise InputError(
-            "counts must be whole numbers of at least 1. Leave out the states that were not seen."
-        )
+        raise InputError("counts must be whole numbers of at least 1. Leave out the states that were not seen.")
     return int(array.sum())
 
 

@@ -37,9 +37,7 @@ def log_exp_remainder(value: Floats) -> Floats:
     series = tiny**2 / 2 * (1 + tiny / 3 * (1 + tiny / 4 * (1 + tiny / 5 * (1 + tiny / 6 * (1 + tiny / 7)))))
     moderate = np.minimum(value, 50.0)
     with np.errstate(divide="ignore"):
-        return np.where(
-            value > 50, value, np.log(np.where(value == tiny, series, np.expm1(moderate) - moderate))
-        )
+        return np.where(value > 50, value, np.log(np.where(value == tiny, series, np.expm1(moderate) - moderate)))
 
 
 def gamma_remainder(log_shape: ArrayLike) -> Floats:

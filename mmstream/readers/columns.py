@@ -57,9 +57,7 @@ def find_columns(names: Sequence[str], options: ReadOptions) -> Columns:
         found = next((places[k] for k in (key, *_SYNONYMS.get(key, ())) if k in places), [])
         found = [i for i in found if names[i].strip() == column] or found
         if len(found) > 1:
-            raise Unusable(
-                f"{len(found)} columns are named {show(column)}; choose one by number with {flag}."
-            )
+            raise Unusable(f"{len(found)} columns are named {show(column)}; choose one by number with {flag}.")
         if found:
             return found[0]
         return int(column) - 1 if is_position(column) and 1 <= int(column) <= len(names) else None

@@ -27,9 +27,7 @@ _DAMAGE = (KeyError, TypeError, ValueError, AttributeError, Unusable)
 class Follower:
     """Call `poll` now and then. Store `position` with the draws, and pass it back after a restart."""
 
-    def __init__(
-        self, path: Path, options: ReadOptions | None = None, position: dict[str, Any] | None = None
-    ) -> None:
+    def __init__(self, path: Path, options: ReadOptions | None = None, position: dict[str, Any] | None = None) -> None:
         self._path = path
         self._source = source_name(path)
         self._options = options = options or ReadOptions()
@@ -107,9 +105,7 @@ class Follower:
             return None
         kind = "text" if too_early else detect_format(path)
         if kind not in _TAILS:
-            raise InputError(
-                f"{self._source} is in {kind} format and cannot be followed; use mmstream estimate."
-            )
+            raise InputError(f"{self._source} is in {kind} format and cannot be followed; use mmstream estimate.")
         if kind == "text" and not too_early and self._kind != "text":
             with open(path, "rb") as file:
                 # HDF5 may write its signature after the rest of a new file.

@@ -52,9 +52,7 @@ def find_layout(
                 remark = is_comment(line) and re.match(r"\s*(?:[#%!]+|//) |\W*[^\W\d]{2}[^0-9]*[ =:]", line)
                 if not remark and (layout := _headerless(line, delimiters, options)):
                     layout = _with_names(layout, lines, row)
-                    unchanged = (
-                        previous and len(previous.names) == len(layout.names) and not any(layout.names)
-                    )
+                    unchanged = previous and len(previous.names) == len(layout.names) and not any(layout.names)
                     return layout._replace(names=previous.names) if previous and unchanged else layout, row
             elif found := _headers(line, row, delimiters, options):
                 headers = sorted(found + headers, key=lambda header: header.commented)[:16]
@@ -98,11 +96,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _is_mass(cell: str) -> bool:
-    return (
-        number(cell) is not None
-        or cell.strip().lower() in _MISSING
-        or bool(FAILED_CELL.fullmatch(cell.strip()))
-    )
+    return number(cell) is not None or cell.strip().lower() in _MISSING or bool(FAILED_CELL.fullmatch(cell.strip()))
 
 
 def _fitted(header: _Header, lines: list[str], row: int, options: ReadOptions) -> Layout | None:
@@ -153,9 +147,7 @@ def _with_names(layout: Layout, lines: list[str], row: int) -> Layout:
         raise Unusable(f"{show(lines[row])} may be a header or a draw; put '#' before it if it is a header.")
     later = [cells for line in lines[row + 1 : row + 21] if len(cells := _cells(line, delimiter)) == width]
     if len(later) >= 3 and number(first[0]) is None and all(number(cells[0]) is not None for cells in later):
-        raise Unusable(
-            f"{show(lines[row])} may be a title or a draw; put '#' before a title, or add a header."
-        )
+        raise Unusable(f"{show(lines[row])} may be a title or a draw; put '#' before a title, or add a header.")
     above = [line for line in lines[:row] if not is_blank(line)]
     for line in reversed(above):
         try:

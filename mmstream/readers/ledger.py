@@ -82,9 +82,7 @@ class Ledger:
         if skipped:
             unsure = skipped - max(self._marks, default=0)
             doubt = f" Up to {unsure:,} of them may have been new." if unsure else ""
-            notices.append(
-                f"{source}: skipped the first {skipped:,} rows, as they were counted before.{doubt}"
-            )
+            notices.append(f"{source}: skipped the first {skipped:,} rows, as they were counted before.{doubt}")
 
     def _advance(self, batch: Batch, start: int, row: int, width: int) -> int:
         part = slice((self._rows - start) * width, (row - start) * width)

@@ -47,9 +47,7 @@ class _Array:
                 f"{limits.LINE_BYTES >> 20} MiB."
             )
         if self.shape[0] * self.row_bytes != member.file_size - self._file.tell():
-            raise Unusable(
-                f"array {self.name} declares shape {show(self.shape)}, which is not what it holds."
-            )
+            raise Unusable(f"array {self.name} declares shape {show(self.shape)}, which is not what it holds.")
         self._by_column = fortran and self.width > 1
         if self._by_column:
             # A row is scattered over the whole member, and a zip member cannot seek cheaply.

@@ -16,9 +16,7 @@ from mmstream.readers.options import ReadOptions
 _NUMERAL = re.compile(
     r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[edq]([+-]?[0-9]{1,9})|([+-][0-9]{3}))?", re.IGNORECASE
 )
-_SPECIAL = re.compile(
-    r"([+-]?)(?:(inf|infinity|∞|1\.#inf0*)|nan|nan\(\w*\)|1\.#(?:ind|qnan)0*)", re.IGNORECASE
-)
+_SPECIAL = re.compile(r"([+-]?)(?:(inf|infinity|∞|1\.#inf0*)|nan|nan\(\w*\)|1\.#(?:ind|qnan)0*)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SAMPLE = 128
 
@@ -71,9 +69,7 @@ class Numerals:
             found = list(map(number, cells))
             if None in found:
                 row = found.index(None)
-                cause = (
-                    f"{show(cells[row])} is not a number." if cells[row].strip() else "a number is missing."
-                )
+                cause = f"{show(cells[row])} is not a number." if cells[row].strip() else "a number is missing."
                 raise Unusable(cause, row) from None
             values = np.array(found, dtype=np.float64)
         for mark in ".,":

@@ -50,9 +50,7 @@ class ReadOptions:
                 "\n".encode(self.encoding)
                 object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
             except (LookupError, ValueError):
-                raise InputError(
-                    f"--encoding {show(self.encoding)} is unknown; try utf-8, utf-16 or cp1252."
-                ) from None
+                raise InputError(f"--encoding {show(self.encoding)} is unknown; try utf-8, utf-16 or cp1252.") from None
 
     @property
     def state_columns(self) -> tuple[str, ...]:

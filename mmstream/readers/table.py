@@ -75,9 +75,7 @@ class Table:
         cells = split(line, self._delimiter)
         row = fit(cells, self._names)
         mass = "" if row is None else row[self._columns.mass]
-        if (not mass[-1:].isdigit() or mass.lstrip()[0] not in "+-.0123456789") and self._repeats_header(
-            line
-        ):
+        if (not mass[-1:].isdigit() or mass.lstrip()[0] not in "+-.0123456789") and self._repeats_header(line):
             return None
         if row is None:
             raise Unusable(
@@ -159,15 +157,12 @@ class Table:
         rows = self._rows + len(cells) - 1
         with np.errstate(all="ignore"):
             total, last = self._total + float(log_p[:-1].sum()), float(log_p[-1])
-        self._words = self._words or any(
-            len(word := c.strip()) > 2 and word.isalpha() for c in cells[:-1][:64]
-        )
+        self._words = self._words or any(len(word := c.strip()) > 2 and word.isalpha() for c in cells[:-1][:64])
         if rows >= 3 and cells[-1].strip(" :").lower() in _SUMMARIES:
             adds_up = total != 0 and math.isclose(last, total, rel_tol=1e-4)
             if adds_up or not self._words:
                 raise Unusable(
-                    f"{show(cells[-1])} looks like a summary and not a state; delete the row or put '# ' "
-                    "before it.",
+                    f"{show(cells[-1])} looks like a summary and not a state; delete the row or put '# ' before it.",
                     len(cells) - 1,
                 )
         self._words = self._words or (len(word := cells[-1].strip()) > 2 and word.isalpha())

@@ -22,9 +22,7 @@ def precise_probabilities(log_masses, draws):
     """P(c(i) = j + 1) from the coefficients of Π (e^(λp) - 1), in 50 digits."""
     size = draws - len(log_masses) + 1
     with mpmath.workdps(50):
-        rows = [
-            [mpmath.exp(mpmath.mpf(v) * j) / mpmath.factorial(j + 1) for j in range(size)] for v in log_masses
-        ]
+        rows = [[mpmath.exp(mpmath.mpf(v) * j) / mpmath.factorial(j + 1) for j in range(size)] for v in log_masses]
         table = []
         for index, own in enumerate(rows):
             others = [mpmath.mpf(1)] + [mpmath.mpf(0)] * (size - 1)
@@ -49,9 +47,7 @@ def test_both_routes_match_fifty_digits(states, repeats, spread):
     table = precise_probabilities(log_masses, draws)
     counts, ks = table @ np.arange(1, repeats + 2), range(1, repeats + 2)
     assert_allclose(expected_counts(log_masses, draws), counts, rtol=1e-12)
-    assert_allclose(
-        [expected_frequency(log_masses, draws, k) for k in ks], table.sum(axis=0), rtol=0, atol=1e-12
-    )
+    assert_allclose([expected_frequency(log_masses, draws, k) for k in ks], table.sum(axis=0), rtol=0, atol=1e-12)
     assert expected_frequency(log_masses, draws, repeats + 2) == 0
     rates = saddle_rates(log_masses, draws)
     for route in (counts_dp, counts_contour) if repeats else ():
@@ -70,9 +66,7 @@ def test_worked_example():
     assert np.abs(approximate_counts(log_masses, 17) - exact).max() > 1e-2
 
 
-@pytest.mark.parametrize(
-    ("states", "repeats", "spread"), [(300, 3, 1), (200, 400, 2), (30, 900, 5), (3, 1500, 9)]
-)
+@pytest.mark.parametrize(("states", "repeats", "spread"), [(300, 3, 1), (200, 400, 2), (30, 900, 5), (3, 1500, 9)])
 def test_contour_matches_dp_where_it_stops_early(states, repeats, spread):
     log_masses = np.random.default_rng(states).normal(0, spread, states)
     draws = states + repeats
@@ -103,12 +97,8 @@ def test_two_states_and_many_draws_are_a_truncated_binomial():
 def test_a_vanishing_mass_is_a_singleton(draws):
     log_masses = np.log([4.0, 2.0, 0.01])
     with_it = np.r_[-1e16, log_masses]
-    assert_allclose(
-        expected_counts(with_it, draws + 1), np.r_[1, expected_counts(log_masses, draws)], rtol=1e-12
-    )
-    assert expected_frequency(with_it, draws + 1, 1) == pytest.approx(
-        1 + expected_frequency(log_masses, draws, 1)
-    )
+    assert_allclose(expected_counts(with_it, draws + 1), np.r_[1, expected_counts(log_masses, draws)], rtol=1e-12)
+    assert expected_frequency(with_it, draws + 1, 1) == pytest.approx(1 + expected_frequency(log_masses, draws, 1))
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)

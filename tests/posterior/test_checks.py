@@ -10,9 +10,7 @@ from mmstream.posterior.fit import fit_posterior
 
 def fit(run, method, size, reference=None):
     log_size = math.log(size) if size else None
-    return fit_posterior(
-        run.log_masses, run.counts, method=method, log_domain_size=log_size, reference=reference
-    )
+    return fit_posterior(run.log_masses, run.counts, method=method, log_domain_size=log_size, reference=reference)
 
 
 def covers(posterior, run):
@@ -56,9 +54,7 @@ def test_a_missed_truth_is_warned(masses, draws, with_reference):
 def test_masses_are_checked_without_a_base_measure():
     rng = np.random.default_rng(2)
     assert "do not follow" in fit(draw(rng, zipf_masses(10_000, 1.1), 2000), "mixed", None).warnings[0]
-    assert (
-        sum(fit(simulate(rng, uniform(20_000), 50, rate=9), "mixed", None).reliable for _ in range(20)) >= 17
-    )
+    assert sum(fit(simulate(rng, uniform(20_000), 50, rate=9), "mixed", None).reliable for _ in range(20)) >= 17
 
 
 def test_good_masses_on_a_small_part_of_the_domain_are_warned():
@@ -71,9 +67,7 @@ def test_good_masses_on_a_small_part_of_the_domain_are_warned():
 def test_the_reference_counts_only_when_it_can_be_trusted():
     run = simulate(np.random.default_rng(3), uniform(2000), 200)
     reference = ipw_reference(run)
-    moved = replace(
-        reference, log_z=reference.log_z + 1, interval=tuple(end + 1 for end in reference.interval)
-    )
+    moved = replace(reference, log_z=reference.log_z + 1, interval=tuple(end + 1 for end in reference.interval))
     unbounded = replace(moved, log_z=math.inf, interval=(moved.log_z, math.inf), reliable=False)
 
     def disagrees(estimate):

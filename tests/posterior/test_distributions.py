@@ -22,16 +22,12 @@ def distribution(request):
 
 @pytest.mark.parametrize("shape", [0.05, 1, 30, 1e5])
 def test_table_matches_the_gamma_distribution(shape):
-    assert_allclose(
-        special.gammainc(shape, np.exp(gamma_law(math.log(shape), 0).ppf(LEVELS))), LEVELS, atol=1e-9
-    )
+    assert_allclose(special.gammainc(shape, np.exp(gamma_law(math.log(shape), 0).ppf(LEVELS))), LEVELS, atol=1e-9)
 
 
 def test_table_matches_the_limits_of_extreme_shapes():
     assert_allclose(gamma_law(math.log(1e-16), 0).ppf(LEVELS), 1e16 * np.log(LEVELS), rtol=1e-6)
-    assert_allclose(
-        gamma_law(math.log(1e18), math.log(1e18)).ppf(LEVELS) * 1e9, special.ndtri(LEVELS), atol=1e-6
-    )
+    assert_allclose(gamma_law(math.log(1e18), math.log(1e18)).ppf(LEVELS) * 1e9, special.ndtri(LEVELS), atol=1e-6)
 
 
 def test_the_three_views_describe_one_missing_mass():

@@ -48,12 +48,7 @@ def log_l5(log_masses, draws, x, alpha):
     """The paper's L5, as printed."""
     seen, gammaln = x.sum(), special.gammaln
     value = -gammaln(np.multiply.outer(alpha, x)).sum(axis=-1) + alpha * (x @ log_masses) + gammaln(alpha)
-    return (
-        value
-        - alpha * seen * special.logsumexp(log_masses)
-        + gammaln(alpha * seen + draws)
-        - gammaln(alpha + draws)
-    )
+    return value - alpha * seen * special.logsumexp(log_masses) + gammaln(alpha * seen + draws) - gammaln(alpha + draws)
 
 
 def test_many_distinct_x_against_the_printed_formulas():
@@ -102,9 +97,7 @@ def test_no_base_measure_solves_the_ewens_equation():
 def test_a_huge_domain_is_the_limit_of_no_base_measure(method):
     limit = fit_posterior(LOG_MASSES, COUNTS, method=method).ppf(LEVELS)
     for measure in (HUGE, {"log_domain_size": 25.0}):
-        assert_allclose(
-            fit_posterior(LOG_MASSES, COUNTS, method=method, **measure).ppf(LEVELS), limit, rtol=1e-7
-        )
+        assert_allclose(fit_posterior(LOG_MASSES, COUNTS, method=method, **measure).ppf(LEVELS), limit, rtol=1e-7)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -181,9 +174,7 @@ def test_bad_input_is_refused(changes, message):
 
 def test_given_warnings_are_carried_and_survive_pickling():
     run = simulate(np.random.default_rng(0), uniform(500), 100)
-    posterior = fit_posterior(
-        run.log_masses, run.counts, method="bayes", log_x=run.log_x, warnings=["Correlated."]
-    )
+    posterior = fit_posterior(run.log_masses, run.counts, method="bayes", log_x=run.log_x, warnings=["Correlated."])
     copy = pickle.loads(pickle.dumps(posterior))
     assert copy.warnings[0] == "Correlated."
     assert not copy.reliable

@@ -40,9 +40,7 @@ def test_the_printed_equations_hold(method, varied):
     draws = rate * masses / -np.expm1(-rate * masses) if method == "moments-c" else rate * a / b / given
     u = x * ((digamma(a) - np.log(b)) * (1 - base**-a) + np.log(base) * base**-a) / given
     v = a / b * (1 - base ** (-a - 1)) / given
-    assert_allclose(
-        [draws.sum(), u.sum(), v.sum()], [run.counts.sum(), seen_x @ np.log(masses), 1], rtol=1e-9
-    )
+    assert_allclose([draws.sum(), u.sum(), v.sum()], [run.counts.sum(), seen_x @ np.log(masses), 1], rtol=1e-9)
 
     posterior = fit_posterior(run.log_masses, run.counts, method=method, **measure)
     missing = stats.gamma(alpha * (1 - seen_x.sum()), scale=np.exp(run.log_masses).sum() / (b + rate))

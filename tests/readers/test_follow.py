@@ -182,9 +182,7 @@ def test_standard_input_is_delivered_as_it_arrives_and_not_twice(monkeypatch):
 
 
 @settings(derandomize=True, max_examples=60, deadline=None, database=None)
-@given(
-    st.lists(st.tuples(st.floats(0, 1), st.integers(1, 1500), st.integers(20, 900)), min_size=2, max_size=4)
-)
+@given(st.lists(st.tuples(st.floats(0, 1), st.integers(1, 1500), st.integers(20, 900)), min_size=2, max_size=4))
 def test_ledger_counts_nothing_twice_and_loses_little(runs):
     ledger, file, counted = Ledger(), [], set()
     for run, (share, length, size) in enumerate(runs):

@@ -36,10 +36,7 @@ def draws(data, size=1 << 18, **options):
 
 SAVED = {
     "clean": CLEAN,
-    **{
-        name: CLEAN.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252")
-    },
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252")},
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no-last-line-end": CLEAN[:-1],
@@ -240,9 +237,7 @@ def test_file_text_in_a_message_is_short_and_inert():
 @settings(quick, max_examples=600)
 @given(
     st.sampled_from(list(SAVED.values())),
-    st.lists(
-        st.tuples(st.integers(0, 120), st.binary(max_size=2) | st.text('",;#\n[]{} .e-0').map(str.encode))
-    ),
+    st.lists(st.tuples(st.integers(0, 120), st.binary(max_size=2) | st.text('",;#\n[]{} .e-0').map(str.encode))),
     st.sampled_from([{}, BY_NUMBER, {"numeric": True}, {"p": "log_p"}, {"encoding": "utf-16"}]),
 )
 def test_damage_gives_draws_or_an_input_error(data, edits, options):
