@@ -1,0 +1,231 @@
+"""The recapture table: when each draw came, and when its state had first been seen.
+
+The stream is cut into at most 128 blocks of 2**shift draws; neighbours merge as it grows. Chains are dealt
+into at most 32 groups. A block of one group is a *cell*. The table has a fixed size, and depends on the
+order of the draws but not on how they were batched.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmstream._types import Floats, Ints
+from mmstream.tally.saved import Saved, require
+
+BLOCKS = 128
+GROUP_BITS = 5
+GROUPS = 1 << GROUP_BITS
+
+LOG_MASS, COLOUR, OWN = range(3)
+"""What ``marks`` sums over hits: the state's log mass; a pseudo-random number fixed by the state; and whether
+the drawing group is the one that found the state. For cells of a continuous space ``COLOUR`` is the point's
+outward offset in its cell, whose weighted mean is 0 unless part of the cell is never visited."""
+
+_LIMIT = 1e100  # log masses are clipped to this, so that their squares stay finite
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Consecutive draws, with what the state table knows of each."""
+
+    log_p: Floats
+    groups: Ints | int
+    stamps: Ints
+    """When the state was first seen, shifted left by ``GROUP_BITS``, plus the group that saw it."""
+    log_masses: Floats
+    """The mass on record for the state. It differs from ``log_p`` for a cell of a continuous space."""
+    colours: Floats
+    new: Ints
+    """Positions at which a state is seen for the first time."""
+    log_ratios: Floats
+    """log r(j)/p for each component of a mixture."""
+    weights: Floats | None = None
+    """What a hit counts for, if not 1."""
+
+
+class BlockTable(Saved):
+    """Sums over the cells of one run.
+
+    Attributes
+    ----------
+    draws, mean, scatter : (block, group)
+        The number of draws, their mean log p, and its sum of squared deviations.
+    starts : (block, group)
+        How many chains began.
+    hits : (block, group, first block)
+        Repeat draws, by the block in which their state was first seen.
+    marks : (mark, block, first block)
+        Sums of ``LOG_MASS``, ``COLOUR`` and ``OWN`` over the same hits.
+    found : (block, group)
+        The mass first seen, in units of exp(``reference``).
+    found_marks : (mark, block)
+        That mass times ``LOG_MASS`` and ``COLOUR``.
+    inner : (block,)
+        For each draw, the mass found earlier in its own block, summed.
+    log_ratios : (block, group, component)
+        The log of the sum of r(j)/p.
+    """
+
+    _SUMS = ("draws", "starts", "found")
+    FIELDS = (
+        *("length", "shift", "reference", "mean", "scatter", *_SUMS),
+        *("hits", "marks", "found_marks", "inner", "log_ratios"),
+    )
+
+    def __init__(self, components: int = 0) -> None:
+        self.length = 0
+        self.shift = 0
+        self.reference = -math.inf
+        self.draws, self.mean, self.scatter, self.starts, self.found = (np.zeros((BLOCKS, 1)) for _ in range(5))
+        self.hits = np.zeros((BLOCKS, 1, BLOCKS))
+        self.marks = np.zeros((3, BLOCKS, BLOCKS))
+        self.found_marks = np.zeros((2, BLOCKS))
+        self.inner = np.zeros(BLOCKS)
+        self.log_ratios = np.full((BLOCKS, 1, components), -np.inf)
+
+    @property
+    def rows(self) -> int:
+        """The number of blocks in use."""
+        return -(-self.length >> self.shift)
+
+    @property
+    def groups(self) -> int:
+        return self.draws.shape[1]
+
+    def prepare(self, more: int, groups: int) -> None:
+        """Make room for more draws, from this many groups."""
+        if groups > self.groups:
+            for name in ("mean", "scatter", *self._SUMS, "hits", "log_ratios"):
+                old = getattr(self, name)
+                grown = np.full((BLOCKS, groups, *old.shape[2:]), -np.inf if name == "log_ratios" else 0.0)
+                grown[:, : old.shape[1]] = old
+                setattr(self, name, grown)
+        while (self.length + more) >> self.shift >= BLOCKS:
+            if self.length:
+                self._halve()
+            self.shift += 1
+
+    def begin_chain(self, position: int, group: int) -> None:
+        """Note that a chain starts this many draws from now."""
+        self.starts[(self.length + position) >> self.shift, group] += 1
+
+    def add_found(self, log_masses: Floats, colours: Floats, groups: Ints | int = 0) -> Floats:
+        """Credit the present block with newly seen states; return their masses in the table's units."""
+        peak = float(log_masses.max())
+        if peak > self.reference:
+            for array in (self.found, self.found_marks, self.inner):
+                array *= math.exp(self.reference - peak)
+            self.reference = peak
+        row = self.length >> self.shift
+        masses = np.exp(log_masses - self.reference)
+        self.found[row] += self._by_group(groups, masses)
+        self.found_marks[:, row] += _dot(masses, log_masses.clip(-_LIMIT, _LIMIT)), _dot(masses, colours)
+        return masses
+
+    def add(self, draws: Draws) -> None:
+        """Take in draws that ``prepare`` has made room for."""
+        start, total = 0, len(draws.log_p)
+        while start < total:
+            row = self.length >> self.shift
+            stop = min(total, start + ((row + 1) << self.shift) - self.length)
+            self._add_within(row, draws, start, stop)
+            self.length += stop - start
+            start = stop
+
+    def _add_within(self, row: int, draws: Draws, start: int, stop: int) -> None:
+        part = slice(start, stop)
+        groups = draws.groups if isinstance(draws.groups, int) else draws.groups[part]
+        new = draws.new[slice(*draws.new.searchsorted((start, stop)))] - start
+        log_masses, colours, stamps = draws.log_masses[part], draws.colours[part], draws.stamps[part]
+
+        self.inner[row] += (stop - start) * self.found[row].sum()
+        if new.size:
+            finders = groups if isinstance(groups, int) else groups[new]
+            masses = self.add_found(log_masses[new], colours[new] * (draws.weights is None), finders)
+            self.inner[row] += _dot(masses, (stop - start - 1.0) - new)
+
+        # First sightings go to a spare column, which is dropped.
+        column = stamps >> (GROUP_BITS + self.shift)
+        column[new] = BLOCKS
+        weights = None if draws.weights is None else draws.weights[part]
+
+        def by_column(values: NDArray[Any]) -> NDArray[Any]:
+            return np.bincount(column, values if weights is None else values * weights, BLOCKS + 1)[:BLOCKS]
+
+        cells = column if self.groups == 1 else groups * (BLOCKS + 1) + column
+        hits = np.bincount(cells, weights, self.groups * (BLOCKS + 1)).reshape(self.groups, -1)[:, :BLOCKS]
+        self.hits[row] += hits
+        self.marks[LOG_MASS, row] += by_column(log_masses.clip(-_LIMIT, _LIMIT))
+        self.marks[COLOUR, row] += by_column(colours)
+        self.marks[OWN, row] += hits[0] if self.groups == 1 else by_column(stamps & (GROUPS - 1) == groups)
+
+        self._add_moments(row, groups, draws.log_p[part].clip(-_LIMIT, _LIMIT))
+        for component, log_ratios in enumerate(draws.log_ratios[part].T):
+            peak = log_ratios.max()
+            if peak > -np.inf:
+                with np.errstate(divide="ignore"):
+                    sums = peak + np.log(self._by_group(groups, np.exp(log_ratios - peak)))
+                self.log_ratios[row, :, component] = np.logaddexp(self.log_ratios[row, :, component], sums)
+
+    def _by_group(self, groups: Ints | int, values: Floats) -> Floats:
+        if isinstance(groups, int):
+            return np.bincount([groups], [values.sum()], self.groups).astype(np.float64, copy=False)
+        return np.bincount(groups, values, self.groups).astype(np.float64, copy=False)
+
+    def _add_moments(self, row: int, groups: Ints | int, log_p: Floats) -> None:
+        count = self._by_group(groups, np.ones(len(log_p)))
+        mean = self._by_group(groups, log_p) / np.maximum(count, 1)
+        log_p -= mean[groups]
+        scatter = self._by_group(groups, np.square(log_p, out=log_p))
+        old = self.draws[row], self.mean[row], self.scatter[row]
+        self.draws[row], self.mean[row], self.scatter[row] = _pool(old, (count, mean, scatter))
+
+    def _halve(self) -> None:
+        """Merge neighbouring blocks."""
+        even, odd = slice(0, None, 2), slice(1, None, 2)
+        half = BLOCKS // 2
+        carried = self.draws[odd].sum(axis=1) * self.found[even].sum(axis=1)
+        moments = [(self.draws[rows], self.mean[rows], self.scatter[rows]) for rows in (even, odd)]
+        _, self.mean[:half], self.scatter[:half] = _pool(*moments)
+        self.mean[half:] = self.scatter[half:] = 0
+        self.log_ratios[:half] = np.logaddexp(self.log_ratios[even], self.log_ratios[odd])
+        self.log_ratios[half:] = -np.inf
+        for array, axes in (
+            *((getattr(self, name), (0,)) for name in (*self._SUMS, "inner")),
+            (self.hits, (0, 2)),
+            (self.marks, (1, 2)),
+            (self.found_marks, (1,)),
+        ):
+            for axis in axes:
+                view = array.swapaxes(0, axis)
+                view[:half] = view[even] + view[odd]
+                view[half:] = 0
+                array = view[:half].swapaxes(0, axis)
+        self.inner[:half] += carried
+
+    def check(self, components: int) -> None:
+        model = BlockTable(components)
+        require(1 <= self.groups <= GROUPS and 0 <= self.shift < 57, "the recapture table has a wrong size")
+        model.prepare(0, self.groups)
+        for name in self.FIELDS:
+            require(np.shape(getattr(self, name)) == np.shape(getattr(model, name)), f"{name} has a wrong size")
+        require(0 <= self.length < BLOCKS << self.shift, "the recapture table has a wrong length")
+
+
+_Moments = tuple[Floats, Floats, Floats]
+
+
+def _pool(first: _Moments, second: _Moments) -> _Moments:
+    """Combine counts, means and sums of squared deviations (Chan, Golub and LeVeque)."""
+    count = first[0] + second[0]
+    share = second[0] / np.maximum(count, 1)
+    step = second[1] - first[1]
+    return count, first[1] + share * step, first[2] + second[2] + step**2 * first[0] * share
+
+
+def _dot(first: Floats, second: Floats) -> float:
+    # Not BLAS: its threads would compete with the sampler's.
+    return float(np.einsum("i,i", first, second))

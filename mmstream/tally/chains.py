@@ -1,0 +1,55 @@
+"""Chain labels, and the group of the recapture table that each is dealt to."""
+
+from typing import Any
+
+import numpy as np
+
+from mmstream._types import Ints
+from mmstream.tally.blocks import GROUPS
+from mmstream.tally.keys import mix
+
+Label = int | str
+
+
+class Chains:
+    """The labels seen so far, in order."""
+
+    def __init__(self) -> None:
+        self._groups: dict[Label, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._groups)
+
+    def assign(self, labels: list[Label], which: Ints | int) -> tuple[Ints | int, dict[Label, tuple[int, int]]]:
+        """Return each draw's group, and the first position and group of each chain not met before.
+
+        ``which`` gives each draw's place in ``labels``. Nothing is remembered until ``adopt``.
+        """
+        fresh: dict[Label, tuple[int, int]] = {}
+        if any(label not in self._groups for label in labels):
+            places, firsts = np.unique(which, return_index=True)
+            for first, place in sorted(zip(firsts.tolist(), places.tolist(), strict=True)):
+                if labels[place] not in self._groups:
+                    fresh[labels[place]] = first, _deal(len(self) + len(fresh))
+        groups = [fresh[label][1] if label in fresh else self._groups.get(label, 0) for label in labels]
+        return groups[which] if isinstance(which, int) else np.array(groups).take(which), fresh
+
+    def adopt(self, fresh: dict[Label, tuple[int, int]]) -> None:
+        self._groups.update({label: group for label, (_, group) in fresh.items()})
+
+    def dump(self) -> list[Label]:
+        return list(self._groups)
+
+    def restore(self, data: list[Any]) -> None:
+        self._groups = {label: _deal(number) for number, label in enumerate(data)}
+
+
+def _deal(number: int) -> int:
+    """Deal chains round the groups, shuffled after the first round.
+
+    Without the shuffle, 64 walkers started half in one mode and half in another would make 32 alike groups.
+    """
+    seat = number % GROUPS
+    if number < GROUPS:
+        return seat
+    return int(mix(np.arange(number - seat, number - seat + GROUPS, dtype=np.uint64)).argsort()[seat])

@@ -1,0 +1,43 @@
+"""Turn the parts of a tally into plain data and back."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+
+class Saved:
+    """A part whose whole state is the attributes named in ``FIELDS``.
+
+    Those names are part of the checkpoint format: renaming one needs a migration.
+    """
+
+    FIELDS: ClassVar[tuple[str, ...]]
+
+    def dump(self) -> dict[str, Any]:
+        """Return the state as JSON values and arrays, which are not copied."""
+        return {name: getattr(self, name) for name in self.FIELDS}
+
+    def restore(self, data: dict[str, Any]) -> None:
+        """Adopt a dumped state, holding each field to the type it has in a new part."""
+        for name in self.FIELDS:
+            model, value = getattr(self, name), data[name]
+            if isinstance(model, np.ndarray):
+                fits = isinstance(value, np.ndarray) and (value.dtype, value.ndim) == (
+                    model.dtype,
+                    model.ndim,
+                )
+            else:
+                fits = isinstance(value, float if isinstance(model, float) else type(model))
+            require(fits, f"{name} has the wrong type")
+            setattr(self, name, value)
+
+
+def with_tuples(fields: dict[str, Any]) -> dict[str, Any]:
+    """Turn the lists that JSON made of a frozen record's tuples back again."""
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}
+
+
+def require(condition: object, fault: str) -> None:
+    """Reject saved data that contradicts itself."""
+    if not condition:
+        raise ValueError(fault)
