@@ -1,11 +1,39 @@
-"""Immutable results."""
+"""Immutable results, and how they print."""
 
+import html
+import math
+import textwrap
 from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from mmstream._types import Floats
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """An estimate of log Z."""
+    """An estimate of log Z. Do not quote it unless ``reliable`` is true.
+
+    Attributes
+    ----------
+    log_z
+        NaN with no draws, +inf with no repeats.
+    stderr
+        The standard error of ``log_z``.
+    interval
+        (low, high) for log Z, at ``level``. It is asymmetric when repeats are few or little is unseen.
+    missing_fraction, log_missing_mass
+        The share of Z not seen yet, W/Z, and log W.
+    method
+        The estimator that was used.
+    reliable
+        Whether every check passed.
+    warnings
+        One sentence or two for each failed check: what is wrong, and what to do.
+    level, anytime
+        The interval's coverage, and whether it holds at all times at once.
+    draws, states
+        N and M.
+    """
 
     log_z: float
     stderr: float
@@ -16,3 +44,76 @@ class Estimate:
     reliable: bool
     warnings: tuple[str, ...]
     level: float = 0.95
+    anytime: bool = False
+    draws: int = 0
+    states: int = 0
+
+    def __format__(self, spec: str) -> str:
+        """Format as usual, or as the one-line ``log Z ± error`` with the specification ``"brief"``."""
+        if spec != "brief":
+            return format(str(self), spec)
+        if math.isnan(self.log_z):
+            return "log Z unknown"
+        if math.isinf(self.log_z):
+            low = self.interval[0]
+            return f"log Z > {low:.2f}, no repeats yet" if math.isfinite(low) else "log Z unknown"
+        digits = self._digits()
+        text = f"log Z = {self.log_z:.{digits}f} ± {self.stderr:.{digits}f}"
+        return f"{text}, {_percent(self.missing_fraction)} unseen" + ("" if self.reliable else ", UNRELIABLE")
+
+    def _digits(self) -> int:
+        """Enough decimals for two digits of the error."""
+        if self.stderr == 0:
+            return 10
+        return min(10, max(1, 1 - math.floor(math.log10(self.stderr)))) if self.stderr < math.inf else 2
+
+    def _rows(self) -> list[tuple[str, str]]:
+        digits = self._digits()
+        error = f" ± {self.stderr:.{digits}f}" if math.isfinite(self.log_z) else ""
+        low, high = self.interval
+        kind = "anytime" if self.anytime else "interval"
+        return [
+            ("log Z", f"{self.log_z:.{digits}f}{error}"),
+            (f"{100 * self.level:g}% {kind}", f"[{low:.{digits}f}, {high:.{digits}f}]"),
+            ("unseen mass", _percent(self.missing_fraction)),
+            ("method", f"{self.method}, {self.draws:,} draws of {self.states:,} states"),
+            ("reliable", "yes" if self.reliable else "NO"),
+        ]
+
+    def __str__(self) -> str:
+        lines = [f"{name:<13} {value}" for name, value in self._rows()]
+        lines += [textwrap.fill(w, 96, initial_indent="  - ", subsequent_indent="    ") for w in self.warnings]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        cell = '<t{0} style="text-align:left">{1}</t{0}>'.format
+        rows = [*self._rows(), *(("warning", warning) for warning in self.warnings)]
+        body = "".join(f"<tr>{cell('h', html.escape(k))}{cell('d', html.escape(v))}</tr>" for k, v in rows)
+        colour = "#2e7d32" if self.reliable else "#c62828"
+        return f'<table style="border-left:4px solid {colour};max-width:50em">{body}</table>'
+
+
+def _percent(share: float) -> str:
+    if math.isnan(share):
+        return "unknown"
+    if 0.999 < share < 1:
+        return ">99.9%"
+    return f"{100 * share:.3g}%" if share >= 1e-5 or share == 0 else "<0.001%"
+
+
+@dataclass(frozen=True)
+class Mean:
+    """An average under p/Z. ``value`` and ``stderr`` are floats, or arrays shaped like what was averaged."""
+
+    value: float | Floats
+    stderr: float | Floats
+    reliable: bool
+    warnings: tuple[str, ...]
+
+
+class SeenState(NamedTuple):
+    """A state, its log mass, and how often it was drawn."""
+
+    state: Any
+    log_p: float
+    count: int  # type: ignore[assignment]  # hides tuple.count

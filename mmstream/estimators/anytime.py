@@ -1,0 +1,75 @@
+"""Intervals that hold at all times at once.
+
+Both are mixtures of supermartingales over a fixed grid of λ. By Ville's inequality such a mixture stays
+below 1/α for ever with probability 1 - α, and the interval is the set of Z at which it has not crossed.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from mmstream._types import Floats
+from mmstream.estimators.intervals import Fit, interval
+from mmstream.tally.blocks import BlockTable
+
+_POSITIVE = 2.0 ** np.arange(-12, 3)
+_LAMBDAS = np.concatenate([-_POSITIVE, _POSITIVE])
+
+
+def _crosses(log_terms: Floats, alpha: float) -> bool:
+    return bool(np.logaddexp.reduce(log_terms) > math.log(len(log_terms) / alpha))
+
+
+def _edge(outside: Callable[[float], bool], inside: float, step: float, limit: float) -> float:
+    """Walk from a point inside a set to its edge, which is at most ``limit`` away."""
+    near, far = 0.0, min(abs(step), limit)
+    while not outside(inside + math.copysign(far, step)):
+        if far >= limit:
+            return inside + math.copysign(limit, step)
+        near, far = far, min(2 * far, limit)
+    for _ in range(14):
+        middle = (near + far) / 2
+        near, far = (near, middle) if outside(inside + math.copysign(middle, step)) else (middle, far)
+    return inside + math.copysign(far, step)
+
+
+def exact_interval(table: BlockTable, fit: Fit, alpha: float) -> tuple[float, float]:
+    """Invert the martingale of repeats in one ordered stream of independent draws.
+
+    Draw t repeats with probability V(t - 1)/Z. With S repeats, and q_b that probability averaged over the n_b
+    draws of block b, each exp(λ S - Σ n_b log(1 + q_b (exp(λ) - 1))) is at most a martingale of mean 1.
+    """
+    rows = table.rows
+    draws, found = table.draws[:rows].sum(axis=1), table.found[:rows].sum(axis=1)
+    repeats = float(table.hits[:rows].sum())
+    seen = (found.cumsum() - found + table.inner[:rows] / draws) * math.exp(table.reference - fit.log_seen)
+    exposure = float(draws @ seen)
+    if exposure <= 0:
+        return fit.log_seen, math.inf
+
+    def outside(lift: float) -> bool:
+        chances = np.minimum(seen * math.exp(-lift), 1.0)
+        return _crosses(_LAMBDAS * repeats - np.log1p(np.outer(np.expm1(_LAMBDAS), chances)) @ draws, alpha)
+
+    centre = max(0.0, math.log(exposure / max(repeats, 0.1)))
+    step = 2 * fit.stderr if repeats else 1.0
+    low = _edge(outside, centre, -step, centre)
+    high = _edge(outside, centre, step, 200.0) if repeats else math.inf
+    return min(fit.log_seen + low, fit.log_z), max(fit.log_seen + high, fit.log_z)
+
+
+def boundary_interval(fit: Fit, alpha: float) -> tuple[float, float]:
+    """Widen the ordinary interval to the boundary for a Gaussian walk; approximate, as the variance is estimated.
+
+    The walk is the score for log Z, whose variance is the information 1/stderr².
+    """
+    if not 0 < fit.stderr < math.inf:
+        return interval(fit, alpha / len(_LAMBDAS))
+    scale = 1 / fit.stderr
+    # The grid continues downwards, with weights that shrink, for more information than it was laid for.
+    extra = max(0, math.ceil(math.log2(scale)) - 13)
+    steps = _LAMBDAS * (scale / 2.0**extra)
+    score = _edge(lambda z: _crosses(steps * z - steps**2 / 2, alpha / (1 + extra / 8)), 0.0, 2.0, 30.0)
+    return interval(fit, float(special.ndtr(-score)))

@@ -1,0 +1,87 @@
+"""From a fitted log Z and its uncertainty to an interval and an ``Estimate``."""
+
+import math
+from dataclasses import dataclass, replace
+
+from scipy import special
+
+from mmstream.results import Estimate
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An estimator's result, before a level is chosen."""
+
+    method: str
+    log_z: float
+    log_seen: float
+    stderr: float
+    warnings: tuple[str, ...] = ()
+    trials: tuple[float, float] | None = None
+    """The successes and failures of a binomial whose log rate is as uncertain, and as skewed, as -log Z."""
+    dof: float = math.inf
+    missing: float | None = None
+    """W/Z, where it is known better than by subtraction."""
+    log_exposure: float = -math.inf
+    """With no repeats: the log of Z times the number that was to be expected."""
+    floored: bool = True
+    """Whether V is a true lower bound on Z."""
+
+    @classmethod
+    def of_trials(cls, method: str, log_z: float, log_seen: float, successes: float, failures: float) -> "Fit":
+        """Build a fit with var(log Z) = 1/s - 1/(s + f).
+
+        One failure is the least that is credited: a mass of about Z/N can always have been missed.
+        """
+        stderr = math.sqrt(max(failures, 1.0) / (successes * (successes + failures)))
+        return cls(method, log_z, log_seen, stderr, trials=(successes, failures))
+
+    def warned(self, *warnings: str) -> "Fit":
+        return replace(self, warnings=self.warnings + warnings) if warnings else self
+
+    @property
+    def floor(self) -> float:
+        return self.log_seen if self.floored else -math.inf
+
+
+def interval(fit: Fit, tail: float) -> tuple[float, float]:
+    """Return the interval that leaves probability ``tail`` on each side."""
+    if math.isnan(fit.log_z):
+        return -math.inf, math.inf
+    if math.isinf(fit.log_z):
+        return max(fit.floor, fit.log_exposure - math.log(-math.log(tail))), math.inf
+    width = float(-special.ndtri(tail) if math.isinf(fit.dof) else -special.stdtrit(fit.dof, tail))
+    below = above = width * fit.stderr
+    if fit.trials is not None:
+        # Jeffreys' interval for the rate. A noisy variance is allowed for as fewer trials.
+        scale = (float(special.ndtri(tail)) / width) ** 2
+        successes, failures = scale * fit.trials[0], scale * fit.trials[1]
+        log_rate = -math.log1p(failures / successes)
+        lowest = float(special.betaincinv(successes + 0.5, failures + 0.5, tail))
+        fewest = float(special.betaincinv(failures + 0.5, successes + 0.5, tail)) if failures >= 1 else 0.0
+        above = max(0.0, log_rate - math.log(lowest))
+        below = max(0.0, math.log1p(-fewest) - log_rate)
+    point = max(fit.log_z, fit.floor)
+    return max(fit.log_z - below, fit.floor), point + above
+
+
+def finish(fit: Fit, bounds: tuple[float, float], level: float, anytime: bool, draws: int, states: int) -> Estimate:
+    """Assemble the public result."""
+    log_z = fit.log_z if math.isnan(fit.log_z) else max(fit.log_z, fit.floor)
+    missing = fit.missing
+    if missing is None:
+        missing = math.nan if math.isnan(log_z) else max(0.0, -math.expm1(min(0.0, fit.log_seen - log_z)))
+    return Estimate(
+        log_z=float(log_z),
+        stderr=float(fit.stderr),
+        interval=(float(bounds[0]), float(bounds[1])),
+        missing_fraction=float(missing),
+        log_missing_mass=-math.inf if missing == 0 else float(log_z + math.log(missing)),
+        method=fit.method,
+        reliable=not fit.warnings,
+        warnings=tuple(dict.fromkeys(fit.warnings)),
+        level=level,
+        anytime=anytime,
+        draws=draws,
+        states=states,
+    )
