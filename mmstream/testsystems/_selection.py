@@ -1,0 +1,95 @@
+"""Bayesian variable selection in linear regression, with Zellner's g-prior."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp
+
+from mmstream._types import Floats, Ints, Mask
+from mmstream.errors import InputError
+
+_MAX_ENUMERATED = 22
+_CHUNK = 4096
+
+
+class VariableSelection:
+    """The models of a regression: a state is a row of ``ndim`` zeros and ones, for the regressors left out and in.
+
+    A model's mass is its Bayes factor against the intercept alone. With k regressors and n observations,
+
+        log p = (n - 1 - k)/2 · log(1 + g) - (n - 1)/2 · log(1 + g (1 - R²))
+
+    Parameters
+    ----------
+    regressors : (n, ndim)
+    response : (n,)
+    g
+        By default the larger of n and ndim².
+    """
+
+    def __init__(self, regressors: ArrayLike, response: ArrayLike, *, g: float | None = None) -> None:
+        x, y = np.asarray(regressors, np.float64), np.asarray(response, np.float64)
+        if x.ndim != 2 or y.shape != x.shape[:1]:
+            raise InputError(f"regressors of shape {x.shape} do not go with a response of shape {y.shape}.")
+        data = np.column_stack([x, y])
+        if not np.isfinite(data).all():
+            raise InputError("the data have missing or infinite values; drop those rows.")
+        self._observations, self.ndim = x.shape
+        self.g = float(max(self._observations, self.ndim**2) if g is None else g)
+        if not 0 < self.g < math.inf:
+            raise InputError(f"g is {g}; give a positive number.")
+        data -= data.mean(axis=0)
+        data /= np.maximum(np.linalg.norm(data, axis=0), 1e-300)
+        self._gram = data.T @ data
+        if np.linalg.eigvalsh(self._gram)[0] < 1e-12:
+            raise InputError(
+                "a column is constant or a combination of others, or there are too few rows for so many columns; "
+                "drop some columns."
+            )
+
+    def log_prob(self, models: ArrayLike) -> Floats:
+        """Return the log mass of one model, or of each row of many."""
+        included = np.asarray(models) != 0
+        rows = included.reshape(-1, self.ndim)
+        parts = [self._log_masses(rows[start : start + _CHUNK]) for start in range(0, len(rows), _CHUNK)]
+        return np.concatenate(parts).reshape(included.shape[:-1])[()]
+
+    def _log_masses(self, rows: Mask) -> Floats:
+        sizes = rows.sum(axis=1)
+        # Each model's regressors come first and the response last. The rest is padded with the identity, and the
+        # last entry of the Cholesky factor is then √(1 - R²).
+        order = np.argsort(~rows, axis=1, kind="stable")[:, : sizes.max()]
+        used = np.column_stack([np.arange(sizes.max()) < sizes[:, None], np.ones(len(rows), bool)])
+        order = np.column_stack([order, np.full(len(rows), self.ndim)])
+        gram = self._gram[order[:, :, None], order[:, None, :]]
+        gram = np.where(used[:, :, None] & used[:, None, :], gram, np.eye(order.shape[1]))
+        unexplained = np.linalg.cholesky(gram)[:, -1, -1] ** 2
+        free = self._observations - 1
+        return (free - sizes) / 2 * math.log1p(self.g) - free / 2 * np.log1p(self.g * unexplained)
+
+    def _models(self, numbers: Ints) -> Mask:
+        return numbers[:, None] >> np.arange(self.ndim) & 1 == 1
+
+    @cached_property
+    def _all_log_masses(self) -> Floats:
+        if self.ndim > _MAX_ENUMERATED:
+            raise InputError(f"2^{self.ndim} models are too many to enumerate; the limit is 2^{_MAX_ENUMERATED}.")
+        numbers = np.array_split(np.arange(2**self.ndim), -(-(2**self.ndim) // _CHUNK))
+        return np.concatenate([self._log_masses(self._models(part)) for part in numbers])
+
+    @cached_property
+    def log_z(self) -> float:
+        """The exact log of the total mass, by enumeration; up to 22 regressors."""
+        return float(logsumexp(self._all_log_masses))
+
+    @cached_property
+    def inclusion_probabilities(self) -> Floats:
+        """Each regressor's exact posterior probability, by enumeration."""
+        shares = np.exp(self._all_log_masses - self.log_z)
+        return np.array([shares.reshape(-1, 2, 2**bit)[:, 1].sum() for bit in range(self.ndim)])
+
+    def sample(self, size: int, rng: np.random.Generator) -> Mask:
+        """Return exact independent draws, by enumeration."""
+        return self._models(rng.choice(2**self.ndim, size, p=np.exp(self._all_log_masses - self.log_z)))
