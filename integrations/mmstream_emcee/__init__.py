@@ -1,0 +1,7 @@
+"""Live log Z from an emcee sampler."""
+
+from mmstream_emcee._attach import attach, run
+from mmstream_emcee._backend import from_backend
+from mmstream_emcee._moves import BitFlipMove, CategoricalMove, SpinFlipMove
+
+__all__ = ["BitFlipMove", "CategoricalMove", "SpinFlipMove", "attach", "from_backend", "run"]

@@ -1,0 +1,126 @@
+"""Metropolis moves for discrete variables.
+
+Each proposal is symmetric and uses only the sampler's own random state, so a resumed chain equals an unbroken one.
+"""
+
+from typing import Any
+
+import numpy as np
+from emcee.moves import MHMove
+from numpy.typing import ArrayLike, NDArray
+
+from mmstream import InputError
+
+_Array = NDArray[np.float64]
+
+
+class _DiscreteMove(MHMove):
+    _VALUES: str
+
+    def __init__(self) -> None:
+        super().__init__(self._proposal)
+
+    def _proposal(self, coords: _Array, random: Any) -> tuple[_Array, _Array]:
+        proposed = coords.astype(np.float64)
+        walkers = np.arange(len(coords))
+        sites = random.randint(coords.shape[1], size=len(coords))
+        old = proposed[walkers, sites]
+        if not self._allows(old, sites, coords.shape[1]):
+            raise InputError(f"{type(self).__name__} needs every coordinate to be {self._VALUES}; check the start.")
+        self._change(proposed, walkers, sites, old, random)
+        return proposed, np.zeros(len(coords))
+
+    def _allows(self, values: _Array, sites: Any, ndim: int) -> bool:
+        raise NotImplementedError
+
+    def _change(self, proposed: _Array, walkers: Any, sites: Any, old: _Array, random: Any) -> None:
+        raise NotImplementedError
+
+
+def _probability(name: str, value: float) -> float:
+    if not 0 <= value < 1:
+        raise InputError(f"{name} is {value}; give the share of proposals, from 0 up to but not including 1.")
+    return value
+
+
+class BitFlipMove(_DiscreteMove):
+    """Flip one of a walker's 0/1 coordinates.
+
+    Parameters
+    ----------
+    swap
+        The share of proposals that exchange a 1 with a 0 instead. It lets one regressor stand in for another.
+    """
+
+    _VALUES = "0 or 1"
+
+    def __init__(self, *, swap: float = 0.25) -> None:
+        super().__init__()
+        self._swap = _probability("swap", swap)
+
+    def _allows(self, values: _Array, sites: Any, ndim: int) -> bool:
+        return bool((values * values == values).all())
+
+    def _change(self, proposed: _Array, walkers: Any, sites: Any, old: _Array, random: Any) -> None:
+        swapping = random.rand(len(walkers)) < self._swap
+        proposed[walkers, sites] = np.where(swapping, old, 1 - old)
+        rows = walkers[swapping]
+        # Random scores pick a 1 and a 0 uniformly; a walker that lacks either exchanges two equal values.
+        scores = proposed[rows] + random.rand(len(rows), proposed.shape[1])
+        one, zero = scores.argmax(axis=1), scores.argmin(axis=1)
+        proposed[rows, one], proposed[rows, zero] = proposed[rows, zero], proposed[rows, one]
+
+
+class SpinFlipMove(_DiscreteMove):
+    """Flip one of a walker's ±1 coordinates.
+
+    Parameters
+    ----------
+    flip_all
+        The share of proposals that flip every spin instead. Single flips do not cross between the two ordered
+        phases of a cold magnet, and a sampler that sees one phase finds half of Z.
+    """
+
+    _VALUES = "-1 or 1"
+
+    def __init__(self, *, flip_all: float = 0.02) -> None:
+        super().__init__()
+        self._flip_all = _probability("flip_all", flip_all)
+
+    def _allows(self, values: _Array, sites: Any, ndim: int) -> bool:
+        return bool((abs(values) == 1).all())
+
+    def _change(self, proposed: _Array, walkers: Any, sites: Any, old: _Array, random: Any) -> None:
+        whole = random.rand(len(walkers)) < self._flip_all
+        proposed[whole] *= -1
+        proposed[walkers, sites] = -old
+
+
+class CategoricalMove(_DiscreteMove):
+    """Give one of a walker's coordinates another of its values 0, 1, ... size - 1.
+
+    Parameters
+    ----------
+    sizes
+        The number of values: one for all coordinates, or one for each.
+    """
+
+    _VALUES = "a whole number from 0 to its size - 1"
+
+    def __init__(self, sizes: ArrayLike) -> None:
+        super().__init__()
+        self._sizes = np.atleast_1d(sizes)
+        if self._sizes.dtype.kind not in "iu" or self._sizes.ndim != 1 or (self._sizes < 2).any():
+            raise InputError(f"sizes is {sizes!r}; give a whole number, 2 or more, or one for each coordinate.")
+
+    def _allows(self, values: _Array, sites: Any, ndim: int) -> bool:
+        if len(self._sizes) not in (1, ndim):
+            raise InputError(f"CategoricalMove has {len(self._sizes)} sizes for {ndim} coordinates.")
+        return bool(((values == np.floor(values)) & (values >= 0) & (values < self._size_at(sites))).all())
+
+    def _size_at(self, sites: Any) -> Any:
+        return self._sizes[sites % len(self._sizes)]
+
+    def _change(self, proposed: _Array, walkers: Any, sites: Any, old: _Array, random: Any) -> None:
+        sizes = self._size_at(sites)
+        proposed[walkers, sites] = (old + random.randint(1, sizes)) % sizes
