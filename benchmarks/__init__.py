@@ -1,0 +1,1 @@
+"""Speed, accuracy and calibration of mmstream. The tests borrow the targets and samplers."""
