@@ -24,7 +24,7 @@ class Batch:
     bytes_read
         How far into the file on disk the reader is.
     mass_resolution
-        The largest error in ``log_p`` that rounding for print or to float32 implies; None if unknown.
+        How far rounding for print or to float32 can have moved the median draw's ``log_p``; None if unknown.
     notices
         Sentences for the user about what had to be assumed.
     """
@@ -47,13 +47,20 @@ class Batch:
         """Name the place of a draw, for a message."""
         return f"{self.source}, {self.unit} {self.lines[row]}"
 
+    def before(self, rows: int) -> Self:
+        """Keep only the first draws."""
+        return self._part(slice(rows))
+
     def after(self, rows: int) -> Self:
         """Leave out the first draws."""
+        return self._part(slice(rows, None))
+
+    def _part(self, rows: slice) -> Self:
         return replace(
             self,
-            states=self.states[rows:],
-            log_p=self.log_p[rows:],
-            counts=None if self.counts is None else self.counts[rows:],
-            chain=self.chain if isinstance(self.chain, int) else self.chain[rows:],
-            lines=self.lines[rows:],
+            states=self.states[rows],
+            log_p=self.log_p[rows],
+            counts=None if self.counts is None else self.counts[rows],
+            chain=self.chain if isinstance(self.chain, int) else self.chain[rows],
+            lines=self.lines[rows],
         )

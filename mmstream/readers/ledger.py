@@ -9,6 +9,7 @@ import numpy as np
 from mmstream.readers.batch import Batch
 
 _DENSITY = 16
+_EARLIER_STREAMS = 64
 
 
 def _spacing(row: int, total: int) -> int:
@@ -35,6 +36,8 @@ class Ledger:
     matches and the first that fails may be old or new; they are left out, which loses a little
     precision where counting them twice would bias the estimate. Only states and masses are compared,
     since a rerun changes titles and timings.
+
+    The checksums of streams that were left for another are kept too, in case one of them comes back.
     """
 
     def __init__(self, saved: dict[str, Any] | None = None) -> None:
@@ -42,10 +45,13 @@ class Ledger:
         self._rows = int(saved["rows"])
         self._states_sum, self._masses_sum = map(int, saved["sums"])
         self._marks = {int(row): int(digest) for row, digest in saved["marks"]}
+        # As text, since the position is copied with every batch.
+        self._earlier = [str(marks) for marks in saved.get("earlier", ())]
 
     def save(self) -> dict[str, Any]:
         marks = [list(mark) for mark in self._marks.items()]
-        return {"rows": self._rows, "sums": [self._states_sum, self._masses_sum], "marks": marks}
+        sums = [self._states_sum, self._masses_sum]
+        return {"rows": self._rows, "sums": sums, "marks": marks, "earlier": list(self._earlier)}
 
     def rewind(self) -> None:
         """Expect the draws from the first one again."""
@@ -54,11 +60,15 @@ class Ledger:
     def admit(self, batch: Batch, notices: list[str], width: int = 1) -> Batch | None:
         """Give the draws that were not counted before. ``width`` draws make a row, which is never split."""
         start, known = self._rows, max(self._marks, default=0)
+        sums = self._states_sum, self._masses_sum
         total = start + len(batch) // width
         first_new = start if start >= known else total
         for row in [row for row in self._marks if start < row <= total]:
             before = self._rows, self._states_sum, self._masses_sum
-            if self._advance(batch, start, row, width) != self._marks[row]:
+            if (found := self._advance(batch, start, row, width)) != self._marks[row]:
+                if self._switch(row, found):
+                    self._rows, (self._states_sum, self._masses_sum) = start, sums
+                    return self.admit(batch, notices, width)
                 self._rows, self._states_sum, self._masses_sum = before
                 self._marks = {at: digest for at, digest in self._marks.items() if at < row}
                 self._report(batch.source, row - 1, notices)
@@ -77,6 +87,15 @@ class Ledger:
             self._marks[row] = self._advance(batch, start, row, width)
         self._marks = {row: digest for row, digest in self._marks.items() if row % _spacing(row, total) == 0}
         return batch.after((first_new - start) * width)
+
+    def _switch(self, row: int, digest: int) -> bool:
+        """Put the present stream aside, and take up an earlier one that has this checksum, if there is one."""
+        returned = next((marks for marks in self._earlier if f"[{row}, {digest}]" in marks), None)
+        self._earlier = [marks for marks in self._earlier if marks != returned][1 - _EARLIER_STREAMS :]
+        self._earlier.append(json.dumps(list(self._marks.items())))
+        if returned is not None:
+            self._marks = dict(json.loads(returned))
+        return returned is not None
 
     def _report(self, source: str, skipped: int, notices: list[str]) -> None:
         if skipped:

@@ -32,14 +32,18 @@ def log_masses(values: Floats, options: ReadOptions) -> Floats:
 
 
 def resolution(values: Floats, errors: Floats, options: ReadOptions) -> float | None:
-    """The largest error in log p, given the errors in the mass column."""
+    """The median limit on the error in log p, given those in the mass column; the largest would be burn-in's."""
     usable = np.isfinite(values) & (values != 0)
     if not usable.any():
         return None
     with np.errstate(all="ignore"):
         if options.p is not None:
-            return float(-np.log1p(-np.minimum(errors[usable] / values[usable], 0.5).max()))
-    return float(errors[usable].max()) * (1.0 if options.beta is None else abs(options.beta))
+            return float(-np.log1p(-np.minimum(_upper_median(errors[usable] / values[usable]), 0.5)))
+    return _upper_median(errors[usable]) * (1.0 if options.beta is None else abs(options.beta))
+
+
+def _upper_median(values: Floats) -> float:
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 def stored_resolution(values: NDArray[Any], options: ReadOptions) -> float | None:

@@ -96,7 +96,7 @@ class Numerals:
         self.decimal = mark
 
     def masses(self, cells: Sequence[str]) -> tuple[Floats, float | None]:
-        """Give log p, and the largest error in it that printing implies."""
+        """Give log p, and the typical limit on the error in it that printing implies."""
         values = self.floats(cells)
         beyond = self._logs_beyond_floats(cells, values) if self.options.p is not None else {}
         values[list(beyond)] = 1.0

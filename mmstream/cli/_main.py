@@ -1,0 +1,81 @@
+"""Run a command, and turn whatever ends it into a message and an exit code."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from types import FrameType
+
+from mmstream.cli import _commands
+from mmstream.cli._arguments import parse
+from mmstream.cli._output import Exit, Terminated, say, stop_code
+from mmstream.cli._watch import watch
+from mmstream.errors import CheckpointError, InputError, MergeError
+from mmstream.interrupts import on_main_thread
+
+_COMMANDS = {"estimate": _commands.estimate, "watch": watch, "merge": _commands.merge, "plot": _commands.plot}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, by default the process's own, and return its exit code."""
+    try:
+        with _terminal():
+            code = _run(sys.argv[1:] if argv is None else argv)
+            if sys.stdout is not None:
+                sys.stdout.flush()
+            return code
+    except KeyboardInterrupt as stop:
+        say("interrupted.")
+        return int(stop_code(stop))
+    except BrokenPipeError:
+        _drop_unwritten_output()
+        return int(Exit.BROKEN_PIPE)
+    except (InputError, MergeError, CheckpointError) as error:
+        say(f"error: {error}")
+    except OSError as error:
+        say(f"error: {error.filename or 'input or output failed'}: {error.strerror or error}.")
+        _drop_unwritten_output()
+    except MemoryError:
+        say("error: out of memory. Each distinct state is kept; use a machine with more memory, or fewer draws.")
+    return int(Exit.BAD_INPUT)
+
+
+def _run(argv: Sequence[str]) -> int:
+    try:
+        request = parse(argv)
+    except SystemExit:  # --help and --version
+        return int(Exit.OK)
+    return int(_COMMANDS[request.command](request))
+
+
+@contextmanager
+def _terminal() -> Iterator[None]:
+    """Show warnings as notices, survive an ASCII terminal, and stop on SIGTERM as on Ctrl-C."""
+
+    def terminate(number: int, frame: FrameType | None) -> None:
+        raise Terminated
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    handled = on_main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    if handled:
+        signal.signal(signal.SIGTERM, terminate)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *where, **more: say(str(message))
+            yield
+    finally:
+        if handled:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _drop_unwritten_output() -> None:
+    """Python flushes standard output at exit, and would report the same failure again."""
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())

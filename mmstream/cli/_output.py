@@ -1,0 +1,101 @@
+"""All that the command prints, and its exit codes. Results go to standard output, the rest to standard error."""
+
+import json
+import math
+import re
+import sys
+from contextlib import suppress
+from dataclasses import asdict, replace
+from enum import IntEnum
+from typing import Any
+
+from tqdm import tqdm
+
+from mmstream.readers.messages import printable
+from mmstream.results import Estimate
+
+
+class Exit(IntEnum):
+    """1 is left to Python, so that a crash never passes for a verdict."""
+
+    OK = 0
+    BAD_INPUT = 2
+    UNRELIABLE = 3
+    TOO_WIDE = 4
+    INTERRUPTED = 130
+    BROKEN_PIPE = 141
+    TERMINATED = 143
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM arrived."""
+
+
+_LONGEST_MESSAGE = 4000
+_FLAGS = (
+    (r"\b(draws|method)='([\w-]+)'", r"--\1 \2"),
+    (r"\bcontinuous=True\b", "--continuous"),
+    (r"\bdiscrete=\[\.\.\.\]", "--discrete"),
+    (r"\b(with|^)( ?)bounds\b", r"\1\2--bounds"),
+    (r"Feed the accumulator states and their log masses", "Give a file with a state and its log mass in each row"),
+    (r"Does the key leave out a variable", "Does --state leave out a column"),
+)
+
+
+def in_flags(text: str) -> str:
+    """Respell the library's advice for the command line.
+
+    >>> in_flags("Use method='ipw', or say draws='markov'.")
+    'Use --method ipw, or say --draws markov.'
+    """
+    for pattern, flag in _FLAGS:
+        text = re.sub(pattern, flag, text)
+    return text
+
+
+def say(message: str) -> None:
+    """Print a notice or an error, above any progress line."""
+    if sys.stderr is not None:
+        with suppress(OSError):
+            tqdm.write(f"mmstream: {printable(in_flags(message), _LONGEST_MESSAGE)}", file=sys.stderr)
+            sys.stderr.flush()
+
+
+def on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def worded(estimate: Estimate) -> Estimate:
+    """Make the warnings fit for a terminal; those of a checkpoint are text from a file."""
+    texts = tuple(printable(in_flags(warning), _LONGEST_MESSAGE) for warning in estimate.warnings)
+    return replace(estimate, warnings=texts)
+
+
+def show(estimate: Estimate, as_json: bool) -> None:
+    estimate = worded(estimate)
+    fields = {name: _json_value(value) for name, value in asdict(estimate).items()}
+    if sys.stdout is not None:
+        tqdm.write(json.dumps(fields, allow_nan=False) if as_json else str(estimate), file=sys.stdout)
+        sys.stdout.flush()
+
+
+def _json_value(value: Any) -> Any:
+    # Not null, which would lose the sign, and which jq sorts below every number: `.stderr < 0.01` would hold.
+    if isinstance(value, float) and not math.isfinite(value):
+        return json.dumps(value)
+    return [_json_value(item) for item in value] if isinstance(value, tuple) else value
+
+
+def verdict(estimate: Estimate, tolerance: float | None) -> Exit:
+    """Return the exit code for a result."""
+    if not estimate.reliable:
+        return Exit.UNRELIABLE
+    half_width = (estimate.interval[1] - estimate.interval[0]) / 2
+    if tolerance is not None and half_width > tolerance:
+        say(f"the interval's half-width is {half_width:.3g}, above --tolerance {tolerance:g}; draw more.")
+        return Exit.TOO_WIDE
+    return Exit.OK
+
+
+def stop_code(stop: KeyboardInterrupt) -> Exit:
+    return Exit.TERMINATED if isinstance(stop, Terminated) else Exit.INTERRUPTED

@@ -1,0 +1,86 @@
+"""Read one finished file into a run."""
+
+import os
+from collections.abc import Iterator, Sequence
+
+from tqdm import tqdm
+
+from mmstream.cli._arguments import Request
+from mmstream.cli._feed import feed, inspect
+from mmstream.cli._output import on_terminal, say
+from mmstream.cli._rounding import Rounding
+from mmstream.cli._runs import Run, load
+from mmstream.cli._sources import Fingerprint, Source
+from mmstream.errors import InputError
+from mmstream.monitor import Monitor
+from mmstream.readers.batch import Batch
+from mmstream.readers.formats import detect_format, source_name
+from mmstream.readers.read import read
+
+_PROGRESS_DELAY = 1.0
+
+
+def read_run(path: str, request: Request, known: Sequence[Source] = ()) -> tuple[Run, set[Source]]:
+    """Return the run in a file, and those of the ``known`` sources that it holds in full."""
+    name, kind = source_name(path), detect_format(path)
+    if kind == "checkpoint":
+        run = _from_checkpoint(path, request)
+        digests = {source.states for source in run.sources}
+        return run, {source for source in known if source.states in digests}
+
+    # The history follows --method only where it is kept, since the exact methods are slow.
+    traced = request.command == "plot" or request.checkpoint is not None
+    monitor = Monitor(request.accumulator(kind == "hdf5"), method=request.method if traced else "auto")
+    fingerprint, rounding, ordered = Fingerprint(path, known), Rounding(), True
+    for number, batch in enumerate(_with_progress(read(path, request.reading), path, kind == "stream")):
+        inspect(batch, request, first=number == 0)
+        # The first rows of a table of counts are no sample, so they have no history.
+        ordered = ordered and (batch.counts is None or request.draws == "markov" or request.continuous)
+        for piece in _cut_at_checks(batch, monitor) if ordered else [batch]:
+            feed(monitor, piece)
+        fingerprint.add(batch)
+        rounding = rounding.after(batch)
+    monitor.close()
+    if not monitor.draws:
+        say(f"{name} holds no draws.")
+    if monitor.accumulator.skipped:
+        say(f"{name}: skipped {monitor.accumulator.skipped:,} draws whose mass is 0.")
+    sources = (fingerprint.source,) if monitor.draws else ()
+    return Run(monitor.accumulator, sources, rounding, monitor.history if ordered else ()), fingerprint.begins_with
+
+
+def _from_checkpoint(path: str, request: Request) -> Run:
+    run = load(path)
+    held, asked, usual = run.accumulator.options, request.accumulator().options, {"draws": "auto"}
+    for name in ("draws", "continuous", "bounds", "discrete"):
+        if asked[name] and asked[name] not in (usual.get(name), held[name]):
+            raise InputError(
+                f"{source_name(path)} is a checkpoint that was not made with this --{name}, and its draws cannot be "
+                "read anew. Leave out the flag, or give the file of draws."
+            )
+    return run
+
+
+def _cut_at_checks(batch: Batch, monitor: Monitor) -> Iterator[Batch]:
+    """Cut a batch where the monitor next refreshes, so that the history covers the start of the run too."""
+    while len(batch):
+        rows = monitor.due - monitor.draws
+        if batch.counts is not None:
+            rows = int(batch.counts.cumsum().searchsorted(rows)) + 1
+        yield batch.before(rows)
+        batch = batch.after(rows)
+
+
+def _with_progress(batches: Iterator[Batch], path: str, endless: bool) -> Iterator[Batch]:
+    with tqdm(
+        desc=source_name(path),
+        total=None if endless else os.path.getsize(path),
+        unit="B",
+        unit_scale=True,
+        delay=_PROGRESS_DELAY,
+        leave=False,
+        disable=not on_terminal(),
+    ) as bar:
+        for batch in batches:
+            yield batch
+            bar.update(batch.bytes_read - bar.n)

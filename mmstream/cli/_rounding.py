@@ -1,0 +1,59 @@
+"""Masses that were rounded for print: an error in log Z that no number of draws reduces."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mmstream.accumulator import MassAccumulator
+from mmstream.cli._output import say
+from mmstream.readers.batch import Batch
+from mmstream.results import Estimate
+
+_NEGLIGIBLE = 1e-3
+_SIX_DIGITS = 2e5
+"""A number over half its last place is at least this if it has six digits."""
+
+
+class Rounding(NamedTuple):
+    """Sums over rows, which add between batches and runs."""
+
+    rows: int = 0
+    log_error: float = 0.0
+    long_rows: int = 0
+    """Rows with so many digits that they are surely rounded. A short -3.5 may well be exact."""
+
+    def plus(self, other: "Rounding") -> "Rounding":
+        return Rounding(self.rows + other.rows, self.log_error + other.log_error, self.long_rows + other.long_rows)
+
+    def after(self, batch: Batch) -> "Rounding":
+        if not (error := batch.mass_resolution):
+            return self
+        long_rows = int(np.count_nonzero(abs(batch.log_p) >= _SIX_DIGITS * error))
+        return self.plus(Rounding(len(batch), len(batch) * math.log(error), long_rows))
+
+    def judged(self, estimate: Estimate, accumulator: MassAccumulator, quiet: bool = False) -> Estimate:
+        """Mark an estimate whose error bar is smaller than the effect of the rounding."""
+        # A geometric mean, since the huge log masses of burn-in have huge errors and no weight.
+        error = math.exp(self.log_error / self.rows) if self.rows else 0.0
+        bearable = max(estimate.stderr / 2, _NEGLIGIBLE)
+        if not error > bearable or (shift := error * _share_left(accumulator)) <= bearable:
+            return estimate
+        effect = f"may shift log Z by about {shift:.1g}, which the error bar leaves out"
+        if 2 * self.long_rows < self.rows:
+            if not quiet:
+                say(f"the masses have few digits and are taken as exact. If they were rounded, that {effect}.")
+            return estimate
+        warning = (
+            f"The log masses are rounded by up to {error:.1g}. That {effect}. "
+            "Write them with more digits, or subtract a constant from all of them first."
+        )
+        return replace(estimate, reliable=False, warnings=(*estimate.warnings, warning))
+
+
+def _share_left(accumulator: MassAccumulator) -> float:
+    """Errors are uniform within their limit, and average out only over masses that are written differently."""
+    _, levels = np.unique(accumulator.log_masses, return_inverse=True)
+    draws = np.bincount(levels, accumulator.counts)
+    return math.sqrt((float(draws @ draws) / draws.sum() ** 2 if draws.size else 1.0) / 3)

@@ -1,0 +1,99 @@
+"""A run as the command holds it: its checkpoint, and how it joins another."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mmstream import checkpoint
+from mmstream.accumulator import MassAccumulator
+from mmstream.cli._arguments import Request
+from mmstream.cli._rounding import Rounding
+from mmstream.cli._sources import Source
+from mmstream.errors import CheckpointError, MergeError
+from mmstream.history import History
+from mmstream.monitor import Monitor
+from mmstream.results import Estimate
+
+STATE_KEY = "mmstream command"
+"""Where in a monitor's ``user_state`` the command keeps what it needs to be run again."""
+
+
+@dataclass(frozen=True)
+class Run:
+    accumulator: MassAccumulator
+    sources: tuple[Source, ...]
+    rounding: Rounding
+    history: tuple[Estimate, ...] = ()
+    writer: str | None = None
+    """The command that wrote the checkpoint from which this was loaded."""
+
+    def estimate(self, request: Request) -> Estimate:
+        # Whoever gives a tolerance looks again and again.
+        estimate = self.accumulator.estimate(request.method, anytime=request.tolerance is not None)
+        return self.rounding.judged(estimate, self.accumulator)
+
+    def save(self, path: str, writer: str) -> None:
+        history = History()
+        for estimate in self.history:
+            history.add(estimate)
+        state = {STATE_KEY: {"writer": writer, "rounding": self.rounding, "sources": self.sources}}
+        monitor = {"history": history.dump(), "user_state": state}
+        try:
+            checkpoint.write(path, {"accumulator": self.accumulator.__getstate__(), "monitor": monitor})
+        except OSError as error:
+            raise CheckpointError(f"could not save {path}: {error.strerror}. Any earlier one is intact.") from None
+
+
+def own_state(monitor: Monitor) -> dict[str, Any]:
+    """Return what the command stored in a checkpoint; nothing if another program wrote it."""
+    state = monitor.user_state
+    return dict(state.get(STATE_KEY, {})) if isinstance(state, dict) else {}
+
+
+def load(path: str) -> Run:
+    monitor = Monitor(checkpoint=path)
+    accumulator = monitor.accumulator
+    with checkpoint.damage_reported(path):
+        state = own_state(monitor)
+        sources = tuple(Source(*source) for source in state.get("sources", ()))
+        rounding = Rounding(*state.get("rounding", ()))
+    if not sources and accumulator.N:
+        sources = (Source.of_checkpoint(path, accumulator),)
+    return Run(accumulator, sources, rounding, monitor.history, state.get("writer"))
+
+
+def load_if_there(path: str | None) -> Run | None:
+    return load(path) if path is not None and os.path.exists(path) and os.path.getsize(path) else None
+
+
+def same_file(first: str, second: str) -> bool:
+    try:
+        return first == second == "-" or os.path.samefile(first, second)
+    except OSError:
+        return False
+
+
+def join(first: Run | None, second: Run) -> Run:
+    """Merge two runs, unless they hold the same draws."""
+    if first is None or not first.sources:
+        return second
+    if not second.sources:
+        return first
+    earlier = {source.states: source for source in first.sources}
+    for source in second.sources:
+        if twin := earlier.get(source.states):
+            raise MergeError(
+                f"{source.name} holds the same draws as {twin.name}. Counted twice they would look like repeats "
+                "and lower Z; give each run once."
+            )
+    try:
+        accumulator = first.accumulator.merge(second.accumulator)
+    except MergeError as error:
+        raise MergeError(f"{names(second.sources)} cannot be merged with {names(first.sources)}: {error}") from None
+    return Run(accumulator, first.sources + second.sources, first.rounding.plus(second.rounding))
+
+
+def names(sources: Sequence[Source]) -> str:
+    listed = ", ".join(source.name for source in sources[:3])
+    return f"{listed} and {len(sources) - 3} more" if len(sources) > 3 else listed

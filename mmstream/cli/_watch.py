@@ -1,0 +1,166 @@
+"""``mmstream watch``: follow one file, and keep its place in the checkpoint together with its draws."""
+
+import os
+import time
+from typing import Any
+
+from mmstream.checkpoint import damage_reported
+from mmstream.cli._arguments import Request
+from mmstream.cli._feed import feed, from_emcee, inspect
+from mmstream.cli._output import Exit, on_terminal, say, show, stop_code, verdict
+from mmstream.cli._rounding import Rounding
+from mmstream.cli._runs import STATE_KEY, own_state
+from mmstream.errors import CheckpointError
+from mmstream.monitor import Monitor
+from mmstream.readers.batch import Batch
+from mmstream.readers.follow import Follower
+from mmstream.readers.formats import source_name
+from mmstream.results import Estimate
+
+_SHORTEST_WAIT, _LONGEST_WAIT = 0.005, 0.25
+_REFRESH_SECONDS = 1.0
+_REFRESH_PATIENCE = 20
+"""Seconds of waiting for each second spent on a refresh and a save."""
+
+
+def watch(request: Request) -> Exit:
+    session = _Session(request)
+    code = None
+    try:
+        with session.follower:
+            session.follow()
+    except KeyboardInterrupt as stop:
+        code = stop_code(stop)
+    finally:
+        session.monitor.close()
+    saved = session.save()
+    result = session.estimate()
+    if not (request.json and session.shown == result.draws):
+        show(result, request.json)
+    if not saved:
+        return Exit.BAD_INPUT
+    return verdict(result, request.tolerance) if code is None else code
+
+
+class _Session:
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._path = request.files[0]
+        self._rounding = Rounding()
+        self._fed = False
+        self.shown: int | None = None
+        """The number of draws in the last line of JSON."""
+        self.monitor = self._monitor(None)
+        position = self._resume() if self.monitor.resumed else None
+        self.follower = Follower(self._path, request.reading, position)
+
+    def _monitor(self, first: Batch | None) -> Monitor:
+        request = self._request
+        return Monitor(
+            None if first is None else request.accumulator(from_emcee(first)),
+            checkpoint=request.checkpoint,
+            progress=on_terminal() and not request.json,
+            tolerance=request.tolerance,
+            method=request.method,
+        )
+
+    def _names(self) -> list[str]:
+        """Two names of the file, of which one survives moving it together with the checkpoint."""
+        if self._path == "-" or not self._request.checkpoint:
+            return ["-"]
+        path, folder = os.path.abspath(self._path), os.path.dirname(os.path.abspath(self._request.checkpoint))
+        same_drive = os.path.splitdrive(path)[0] == os.path.splitdrive(folder)[0]
+        return [path, os.path.relpath(path, folder) if same_drive else path]
+
+    def _resume(self) -> dict[str, Any]:
+        path = self._request.checkpoint or ""
+        remedy = "Give --checkpoint another path; mmstream merge combines checkpoints."
+        with damage_reported(path):
+            state = own_state(self.monitor)
+            if state.get("writer") != "watch":
+                raise CheckpointError(f"checkpoint {path} was not written by mmstream watch. {remedy}")
+            if set(state["file"]).isdisjoint(self._names()):
+                was, now = source_name(state["file"][0]), source_name(self._path)
+                raise CheckpointError(f"checkpoint {path} follows {was}, not {now}. {remedy}")
+            self._rounding, position = Rounding(*state["rounding"]), dict(state["position"])
+            asked = self._request.accumulator(position["kind"] == "hdf5").options
+        for name, value in self.monitor.accumulator.options.items():
+            if value != asked[name]:
+                raise CheckpointError(
+                    f"checkpoint {path} was made with another --{name}. Give the same flags, or another path."
+                )
+        say(f"resuming from {path}, which holds {self.monitor.draws:,} draws.")
+        return position
+
+    def follow(self) -> None:
+        """Return when a pipe ends or the tolerance is met."""
+        if self._path != "-" and not os.path.exists(self._path):
+            say(f"waiting for {source_name(self._path)} to appear.")
+        wait, due, stale = _SHORTEST_WAIT, time.monotonic() + _REFRESH_SECONDS, self.monitor.resumed
+        while True:
+            arrived = self._poll()
+            stale = stale or arrived
+            # Judged only here, so that all that the file holds already is used, however it is sorted.
+            if self.follower.finished or (self.monitor.done and self._is_narrow()):
+                return
+            if stale and (started := time.monotonic()) >= due:
+                self._refresh()
+                stale, now = False, time.monotonic()
+                due = now + max(_REFRESH_SECONDS, _REFRESH_PATIENCE * (now - started))
+            elif not arrived:
+                time.sleep(wait)
+            wait = _SHORTEST_WAIT if arrived else min(2 * wait, _LONGEST_WAIT)
+
+    def _poll(self) -> bool:
+        arrived = False
+        try:
+            for batch in self.follower.poll():
+                self._pass_on_notices()
+                self._take(batch)
+                arrived = True
+        finally:
+            self._pass_on_notices()
+        return arrived
+
+    def _pass_on_notices(self) -> None:
+        for notice in self.follower.take_notices():
+            say(notice)
+
+    def _take(self, batch: Batch) -> None:
+        inspect(batch, self._request, first=not self._fed)
+        if not (self._fed or self.monitor.resumed):
+            # Only now is it known whether the file is emcee's.
+            self.monitor = self._monitor(batch)
+            if self.monitor.resumed:
+                raise CheckpointError(
+                    f"checkpoint {self._request.checkpoint} was written by another process meanwhile; "
+                    "give each mmstream watch its own."
+                )
+        self._rounding, self._fed, state = self._rounding.after(batch), True, None
+        if self._request.checkpoint is not None:
+            place = {"file": self._names(), "position": self.follower.position}
+            state = {STATE_KEY: {"writer": "watch", "rounding": self._rounding, **place}}
+        feed(self.monitor, batch, state)
+
+    def _is_narrow(self) -> bool:
+        """Decide again with all the draws: ``done`` dates from the monitor's last check."""
+        self.monitor.refresh()
+        return self.monitor.done
+
+    def _refresh(self) -> None:
+        """The monitor refreshes and saves only as draws arrive, which would leave out the last before a pause."""
+        self.monitor.refresh()
+        self.save()
+        estimate = self.estimate(quiet=True)
+        if self._request.json:
+            show(estimate, as_json=True)
+            self.shown = estimate.draws
+        elif not on_terminal():
+            say(f"{estimate:brief}, {estimate.draws:,} draws")
+
+    def estimate(self, quiet: bool = False) -> Estimate:
+        return self._rounding.judged(self.monitor.estimate(), self.monitor.accumulator, quiet)
+
+    def save(self) -> bool:
+        """Tell whether all that should be saved is. Without draws there is no place in the file to save."""
+        return self._request.checkpoint is None or not (self._fed and self.monitor.draws) or self.monitor.save()

@@ -1,0 +1,14 @@
+"""Pictures of a run. They need matplotlib: ``pip install 'mmstream[plots]'``.
+
+Each function takes a ``Monitor``, a ``MassAccumulator`` or the path of a checkpoint. Whatever is unreliable is
+drawn in red, with dashes or hatching.
+"""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError("plots need matplotlib; install it with: pip install 'mmstream[plots]'") from error
+
+from mmstream.plots._api import components, gap, log_z, posterior, report, unseen, visits
+
+__all__ = ["components", "gap", "log_z", "posterior", "report", "unseen", "visits"]
