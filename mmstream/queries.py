@@ -114,6 +114,7 @@ def posterior(analysis: Analysis, method: str) -> Posterior:
     tally, reference = analysis.tally, analysis.fit("auto")
     inherited = (
         *analysis.dependence,
+        *analysis.disorder,
         *(analysis.sample.misfit if tally.draws and not analysis.as_chain else ()),
     )
     return fit_posterior(

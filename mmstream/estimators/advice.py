@@ -49,6 +49,11 @@ OVERDISPERSED = (
     "The counts scatter more around the masses than independent draws do. If they come from a Markov chain, pass "
     "its draws in order; if they are its holding times, say draws='markov'."
 )
+SHUFFLED = (
+    "States repeat more unevenly than independent draws do, yet the order is not that of a chain. Shuffled chains "
+    "and resampled particles do this, and their copies look like repeats. Pass each draw once, in its original "
+    "order; if that is what these are, say draws='markov'."
+)
 BELOW_SEEN = (
     "The estimate falls well below the mass already seen, so the sampler has only lately found, or seldom "
     "visits, states that matter. Run longer, and check that the log masses are those it samples from."

@@ -42,8 +42,7 @@ class Analysis:
 
     @cached_property
     def order(self) -> Order:
-        # Aggregated input is often sorted, and its first rows may all have count 1.
-        return independence.examine(self.tally.blocks, use_trace=not self.tally.aggregated)
+        return independence.examine(self.tally)
 
     @cached_property
     def live_run(self) -> Recapture | None:
@@ -68,6 +67,15 @@ class Analysis:
             return (advice.DECLARED_MARKOV,)
         cause = independence.cause_of_dependence([self.order, *(run.order for run in self.tally.finished)])
         return (advice.correlated(cause),) if cause else ()
+
+    @property
+    def disorder(self) -> tuple[str, ...]:
+        """The warning due on draws that are neither independent nor a chain."""
+        if self.dependence:
+            return ()
+        orders = [self.order, *(run.order for run in self.tally.finished)]
+        # Among many runs chance alone makes a few uneven.
+        return (advice.SHUFFLED,) if sum(order.uneven for order in orders) > 0.02 * len(orders) else ()
 
     @property
     def as_chain(self) -> bool:
@@ -105,6 +113,8 @@ class Analysis:
             warning = advice.NO_GRID[self._obstacle] if tally.set_aside else warning
             return Fit(method, math.nan, self.log_seen, math.nan, (warning,))
         fit = self._recapture() if method == "recapture" else self._independent(method, inclusion)
+        if not (tally.settings.continuous or fit.warnings):
+            fit = fit.warned(*self.disorder)
         if tally.table.size == 1 and tally.draws > 1 and tally.settings.draws != "independent":
             fit = fit.warned(advice.ONE_STATE)
         return fit.warned(advice.REPLAYED) if tally.identity.replayed else fit

@@ -8,30 +8,34 @@ import numpy as np
 from scipy import special
 
 from mmstream._types import Floats
-from mmstream.tally.blocks import BLOCKS, OWN, BlockTable
+from mmstream.tally.blocks import BLOCKS, GROUP_BITS, OWN, BlockTable
 from mmstream.tally.runs import Order
+from mmstream.tally.tally import Tally
 
 ALARM = 3e-4
 _WINDOWS = np.array([0, 1, 3, 7, 15, 31])
 _EARLY = 8
+_PANEL = 1024
 
 _NEAR = "states repeat soon after they are first seen more often than chance allows"
-_FAR = "states repeat soon after they are first seen less often than chance allows"
 _OWN = "each chain returns to its own states more often than chance allows"
 _TRACE = "log p is correlated or drifts along the stream"
 
 
-def examine(table: BlockTable, use_trace: bool = True) -> Order:
-    """Return the strongest evidence against independence in one run."""
+def examine(tally: Tally) -> Order:
+    """Return the strongest evidence against independence in the present run."""
+    table = tally.blocks
     rows = table.rows
     if rows < 2:
-        return Order(1.0, "", 0.0, 0.0)
+        return Order(1.0, "", 0.0, 0.0, False)
     hits = table.hits[:rows, :, :rows]
     pooled = hits[:, 0] if table.groups == 1 else hits.sum(axis=1)
     order = _short_range(table, pooled)
-    others = [(_own_states(table), _OWN), (_trace(table) if use_trace else 1.0, _TRACE)]
+    # Aggregated input is often sorted, and its first rows may all have count 1.
+    others = [(_own_states(table), _OWN), (1.0 if tally.aggregated else _trace(table), _TRACE)]
     p_value, cause = min((order.p_value, order.cause), *others)
-    return order._replace(p_value=p_value, cause=cause)
+    uneven = order.uneven or (table.length == tally.draws and _scattered(tally))
+    return order._replace(p_value=p_value, cause=cause, uneven=uneven)
 
 
 def cause_of_dependence(orders: Sequence[Order]) -> str | None:
@@ -73,7 +77,7 @@ def _short_range(table: BlockTable, hits: Floats) -> Order:
     excess, spread = float((near - mean)[0, 1]), float(variance[0, 1])
     doubtful = ((near - mean) ** 2 > 4 * variance) & (exposures[:, -1:] > 0) & (abs(near - mean) > 1e-6)
     if not doubtful.any():
-        return Order(1.0, "", excess, spread)
+        return Order(1.0, "", excess, spread, False)
     near, far, chance, more = (
         near[doubtful],
         (total - near)[doubtful],
@@ -83,8 +87,24 @@ def _short_range(table: BlockTable, hits: Floats) -> Order:
     tails = special.betainc(
         np.where(more, near, far), np.where(more, far, near) + 1, np.where(more, chance, 1 - chance)
     )
-    tails = np.where(more, tails, 10 * tails)  # a lack of repeats is the rarer fault
-    return Order(float(tails.min()), _NEAR if more[tails.argmin()] else _FAR, excess, spread)
+    too_many, too_few = (float(tails[side].min(initial=1.0)) for side in (more, ~more))
+    return Order(too_many, _NEAR, excess, spread, too_few < ALARM / 10)
+
+
+def _scattered(tally: Tally) -> bool:
+    """Test whether the later counts of the first states seen scatter more than Poisson counts do.
+
+    A count x of mean μ adds ((x - μ)² - x)/max(1, μ), which has mean 0 and variance 2 min(1, μ)².
+    """
+    log_masses, stamps = tally.table.read(np.arange(min(_PANEL, tally.table.size)))
+    later = tally.table.counts[:_PANEL] - 1.0
+    means = np.exp(log_masses - log_masses.max()) * (tally.draws - 1 - (stamps >> GROUP_BITS))
+    if means.sum() == 0:
+        return False
+    means *= later.sum() / means.sum()
+    excess = (((later - means) ** 2 - later) / np.maximum(means, 1.0)).sum()
+    # The constant covers the long tail of a chi-square with few degrees of freedom.
+    return bool(excess > 4 * math.sqrt(2 * (np.minimum(means, 1.0) ** 2).sum()) + 12)
 
 
 def _own_states(table: BlockTable) -> float:

@@ -64,7 +64,8 @@ def pool(runs: Sequence[Recapture], log_seen: float, floored: bool) -> Pooled:
             variance = max(variance, spread) if len(runs) >= 8 else variance
         fit = _with_error(log_z, log_seen, variance, hits.sum() / draws.sum(), runs, floored)
         covariances[:, 0, 0] = np.maximum(covariances[:, 0, 0], fit.stderr**2)
-    fit = replace(fit, dof=dof, floored=floored).warned(*faults)
+    missing = None if floored else min(run.missed for run in runs)
+    fit = replace(fit, dof=dof, floored=floored, missing=missing).warned(*faults)
     return Pooled(fit, log_ratios, covariances, sum(run.effective_draws for run in runs), faults)
 
 

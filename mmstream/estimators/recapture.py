@@ -17,7 +17,7 @@ from mmstream.estimators import advice
 from mmstream.estimators.burn_in import Trace, ages, burn_in
 from mmstream.estimators.gaps import Lags, lagged
 from mmstream.estimators.series import Batches, correlation_time
-from mmstream.tally.blocks import COLOUR, LOG_MASS, OWN, BlockTable
+from mmstream.tally.blocks import COLOUR, LANDED, LOG_MASS, OWN, BlockTable
 from mmstream.tally.runs import Recapture
 
 MIN_TIMES = 10
@@ -25,6 +25,8 @@ MIN_TIMES = 10
 MIN_EFFECTIVE = 100
 """Independent draws that the chains need together."""
 _ALARM = 2e-4
+_TILT_ALARM = 3e-3
+"""A wrong temperature is a common slip and a costly one, and a slow chain leaves its test few degrees of freedom."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,14 @@ def analyse(table: BlockTable, chains: int, continuous: bool) -> Recapture:
         keep=keep | (table.draws[:rows] == 0),
         mixing_faults=(*mixing, *apart),
         fit_faults=misfit,
+        missed=_missed(table, reach) if continuous else 0.0,
     )
+
+
+def _missed(table: BlockTable, reach: Floats) -> float:
+    """Count the misses in the last quarter. A cell's mass is known only roughly, so 1 - V/Z would not do."""
+    late = slice(table.rows * 3 // 4, table.rows)
+    return 1 - float((table.marks[LANDED, late, : table.rows] * reach[late]).sum() / table.draws[late].sum())
 
 
 def _mean_ratios(log_sums: Floats, draws: Floats) -> tuple[Floats, Floats]:
@@ -141,18 +150,20 @@ def _mark_faults(
     means = lagged(table.found_marks[:, :rows].T.cumsum(axis=0), chosen.gap)[whole] / seen[whole, None]
     own = (hits * found).sum(axis=1)[whole] / seen[whole]
 
-    def surplus(mark: int, expected: Floats, least: float) -> float:
+    def surplus(mark: int, expected: Floats, least: float, alarm: float = _ALARM) -> float:
         """The mark's total above its expectation, or 0 if that is small or within its noise."""
         series = observed[mark] - expected
         if abs(series.sum()) <= least:
             return 0.0
         tau = correlation_time(series - size * (series.sum() / size.sum()))
         batches = Batches(np.ones((len(series), 1), bool), max(tau, chosen.trace.tau_blocks), chosen.level_gap)
-        return float(series.sum()) if batches.p_value(series, size) < _ALARM else 0.0
+        return float(series.sum()) if batches.p_value(series, size) < alarm else 0.0
 
     apart = (advice.NEVER_MEET,) if surplus(OWN, own, 0.25 * own.sum() + 1e-9) > 0 else ()
     rounding = 1e-3 + 1e-12 * abs(chosen.trace.mean)
-    if tilt := surplus(LOG_MASS, size * means[:, LOG_MASS], rounding * size.sum()):
+    if tilt := surplus(
+        LOG_MASS, size * means[:, LOG_MASS], rounding * size.sum(), _ALARM if continuous else _TILT_ALARM
+    ):
         return apart, (advice.wrong_temperature(tilt), *(advice.UNEVEN_CELLS,) * continuous)
     if continuous:
         return apart, (advice.EDGE,) if surplus(COLOUR, 0 * size, 0.0) < 0 else ()

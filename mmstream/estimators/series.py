@@ -10,8 +10,6 @@ from scipy import special
 
 from mmstream._types import Floats, Mask
 
-MANY_CHAINS = 4
-
 
 def correlation_time(residuals: Floats) -> float:
     """Return the integrated autocorrelation time, in blocks, of a first-order autoregression that fits."""

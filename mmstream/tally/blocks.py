@@ -19,10 +19,11 @@ BLOCKS = 128
 GROUP_BITS = 5
 GROUPS = 1 << GROUP_BITS
 
-LOG_MASS, COLOUR, OWN = range(3)
+LOG_MASS, COLOUR, OWN, LANDED = range(4)
 """What ``marks`` sums over hits: the state's log mass; a pseudo-random number fixed by the state; and whether
 the drawing group is the one that found the state. For cells of a continuous space ``COLOUR`` is the point's
-outward offset in its cell, whose weighted mean is 0 unless part of the cell is never visited."""
+outward offset in its cell, whose weighted mean is 0 unless part of the cell is never visited; and
+``LANDED`` counts the hits without their weights."""
 
 _LIMIT = 1e100  # log masses are clipped to this, so that their squares stay finite
 
@@ -58,7 +59,7 @@ class BlockTable(Saved):
     hits : (block, group, first block)
         Repeat draws, by the block in which their state was first seen.
     marks : (mark, block, first block)
-        Sums of ``LOG_MASS``, ``COLOUR`` and ``OWN`` over the same hits.
+        Sums of each mark over the same hits.
     found : (block, group)
         The mass first seen, in units of exp(``reference``).
     found_marks : (mark, block)
@@ -81,7 +82,7 @@ class BlockTable(Saved):
         self.reference = -math.inf
         self.draws, self.mean, self.scatter, self.starts, self.found = (np.zeros((BLOCKS, 1)) for _ in range(5))
         self.hits = np.zeros((BLOCKS, 1, BLOCKS))
-        self.marks = np.zeros((3, BLOCKS, BLOCKS))
+        self.marks = np.zeros((4, BLOCKS, BLOCKS))
         self.found_marks = np.zeros((2, BLOCKS))
         self.inner = np.zeros(BLOCKS)
         self.log_ratios = np.full((BLOCKS, 1, components), -np.inf)
@@ -161,6 +162,8 @@ class BlockTable(Saved):
         self.marks[LOG_MASS, row] += by_column(log_masses.clip(-_LIMIT, _LIMIT))
         self.marks[COLOUR, row] += by_column(colours)
         self.marks[OWN, row] += hits[0] if self.groups == 1 else by_column(stamps & (GROUPS - 1) == groups)
+        if weights is not None:
+            self.marks[LANDED, row] += np.bincount(column, weights > 0, BLOCKS + 1)[:BLOCKS]
 
         self._add_moments(row, groups, draws.log_p[part].clip(-_LIMIT, _LIMIT))
         for component, log_ratios in enumerate(draws.log_ratios[part].T):

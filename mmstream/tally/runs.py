@@ -13,9 +13,12 @@ class Order(NamedTuple):
 
     p_value: float
     cause: str
+    """The strongest sign of a chain, of which ``p_value`` is the chance."""
     excess: float
     """Short-range repeats above their expected number."""
     variance: float
+    uneven: bool
+    """Whether the repeats fall as independent draws' would not, in a way that a shuffled chain's do too."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Recapture:
     """Which cells are past burn-in."""
     mixing_faults: tuple[str, ...]
     fit_faults: tuple[str, ...]
+    missed: float
+    """In a continuous space, the share of late draws that landed in no cell seen long before."""
 
 
 class Meeting(NamedTuple):
