@@ -1,0 +1,196 @@
+"""Estimate log Z from a table of independent draws that no one machine could hold."""
+
+import hashlib
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+
+from mmstream import Estimate, InputError, MassAccumulator, Summary, state_shard
+from mmstream_dask._order import NEVER, Ints, early_returns, first_two, returns_too_soon
+from mmstream_dask._tree import tree_reduced
+
+_KEYS = 1 << 62
+_OPENING_ROWS = (64, 1024)
+_OPENING_STATES = 24  # with fewer, two honest partitions could begin alike by chance
+
+_CORRELATED = (
+    "States come back sooner along the rows than independent draws do, and this estimate holds only for those. "
+    "Pass a Markov chain in order to mmstream_dask.sample or to a MassAccumulator. If the rows are independent "
+    "draws that were sorted or grouped, count each state's rows and pass that column as counts."
+)
+_TWINS = (
+    "Partitions {} and {} begin with the same draws, which look like repeats and lower Z. "
+    "Look for a file that was read twice, or for jobs that shared a seed."
+)
+
+_Part = tuple[Summary, Ints]
+"""What a shard is reduced to: its spectrum, and its counts of early returns."""
+
+
+@dataclass(frozen=True)
+class _Columns:
+    state: tuple[Hashable, ...]
+    log_p: Hashable
+    counts: Hashable | None
+
+    @property
+    def names(self) -> list[Hashable]:
+        return list(dict.fromkeys([*self.state, self.log_p, *([] if self.counts is None else [self.counts])]))
+
+
+def estimate(
+    dataframe: Any,
+    *,
+    state: Hashable | list[Hashable],
+    log_p: Hashable,
+    counts: Hashable | None = None,
+    shards: int | None = None,
+    method: str = "ipw",
+    level: float = 0.95,
+    client: Any = None,
+) -> Estimate:
+    """Estimate log Z from a Dask dataframe with one independent draw a row, in the order drawn.
+
+    The states are dealt to shards by key, and only each shard's ``Summary`` leaves its worker. The dataframe is
+    computed twice, so it must give the same rows each time.
+
+    Parameters
+    ----------
+    state
+        The column that holds the state, or a list of the columns that make it up.
+    log_p
+        The column of unnormalised log masses.
+    counts
+        A column of how often each row was drawn. The order of the rows is then not checked.
+    shards
+        How many shards to make; by default as many as there are partitions.
+    method, level
+        As in ``Summary.estimate``.
+    client
+        A ``distributed.Client``. By default, Dask's current scheduler.
+    """
+    columns = _Columns(tuple(state) if isinstance(state, list) else (state,), log_p, counts)
+    _check(dataframe, columns, shards)
+    MassAccumulator().summary().estimate(method, level=level)  # refuses a bad option before the work is done
+    frame = dataframe[columns.names]
+    partitions = frame.to_delayed()
+    # Dask picks its way of shuffling from the scheduler in force while the graph is built.
+    with dask.config.set({} if client is None else {"scheduler": client}):
+        lengths, openings = zip(*dask.compute(*(dask.delayed(_survey)(p, columns) for p in partitions)), strict=True)
+        starts = np.cumsum([0, *lengths]).tolist()
+        records = dd.from_delayed(
+            [dask.delayed(_records)(p, columns, *starts[i : i + 2]) for i, p in enumerate(partitions)],
+            meta=_records(frame._meta, columns, 0, 0),
+            verify_meta=False,
+        )
+        dealt = records.shuffle("key", npartitions=shards or len(partitions), ignore_index=True).to_delayed()
+        summary, returns = tree_reduced(_add, [dask.delayed(_reduce)(shard, starts[-1]) for shard in dealt], client)
+    result = summary.estimate(method, level=level)
+    faults = _twins(openings) + (_CORRELATED,) * (counts is None and returns_too_soon(returns))
+    return replace(result, reliable=False, warnings=faults + result.warnings) if faults else result
+
+
+def _check(dataframe: Any, columns: _Columns, shards: int | None) -> None:
+    if not isinstance(dataframe, dd.DataFrame):
+        raise InputError(
+            f"estimate needs a Dask dataframe, not a {type(dataframe).__module__}.{type(dataframe).__name__}. "
+            "For draws that fit in memory, use MassAccumulator.update_many."
+        )
+    if not columns.state:
+        raise InputError("state is an empty list; name the column or columns that hold the state.")
+    for name in columns.names:
+        if name not in dataframe.columns:
+            raise InputError(f"there is no column {name!r}; choose from {list(dataframe.columns)}.")
+    if shards is not None and not (isinstance(shards, Integral) and shards >= 1):
+        raise InputError(f"shards is {shards!r}; give a whole number, 1 or more.")
+
+
+def _states(table: Any) -> Any:
+    return table.iloc[:, 0].to_numpy() if table.shape[1] == 1 else table
+
+
+def _keys(partition: Any, columns: _Columns) -> Ints:
+    return state_shard(_states(partition[list(columns.state)]), _KEYS)
+
+
+def _survey(partition: Any, columns: _Columns) -> tuple[int, list[bytes]]:
+    """Return a partition's length, and digests of its opening rows where those are too varied to recur by chance."""
+    # Tables of counts are often sorted, and so honest ones may begin alike; only all of one tells it from another.
+    sizes = _OPENING_ROWS if columns.counts is None else (len(partition),)
+    digests = []
+    for size in sizes:
+        head = partition.iloc[:size]
+        keys = _keys(head, columns)
+        if len(np.unique(keys)) >= _OPENING_STATES:
+            counts = b"" if columns.counts is None else head[columns.counts].to_numpy(np.float64).tobytes()
+            digests.append(hashlib.blake2b(keys.tobytes() + counts, digest_size=16).digest())
+    return len(partition), digests
+
+
+def _twins(openings: tuple[list[bytes], ...]) -> tuple[str, ...]:
+    places: dict[bytes, int] = {}
+    for place, digests in enumerate(openings):
+        for digest in digests:
+            if (first := places.setdefault(digest, place)) != place:
+                return (_TWINS.format(first, place),)
+    return ()
+
+
+def _records(partition: Any, columns: _Columns, start: int, stop: int) -> Any:
+    """Reduce a partition to one record a state, so that a heavy state does not flood its shard."""
+    if len(partition) != stop - start:
+        raise InputError(
+            f"a partition had {stop - start:,} rows and now has {len(partition):,}; the dataframe is read twice and "
+            "must not change. Wait for its files to be finished, or call persist() on it first."
+        )
+    log_p = _numbers(partition, columns.log_p)
+    counts = np.ones(len(partition)) if columns.counts is None else _numbers(partition, columns.counts)
+    if (bad := ~((counts >= 0) & (counts == np.floor(counts)))).any():
+        raise InputError(
+            f"column {columns.counts!r} holds {counts[bad][0]:g} (row {start + bad.argmax() + 1:,}); a count is a "
+            "whole number of draws, 0 or more. Importance weights are not counts."
+        )
+    rows = np.flatnonzero(log_p != -np.inf)
+    table = partition[list(columns.state)].iloc[rows]
+    draws = pd.DataFrame({"key": state_shard(_states(table), _KEYS), "log_p": log_p[rows]})
+    # Rows of one state with different masses stay apart, for the shard's accumulator to judge.
+    groups = draws.groupby(["key", "log_p"], sort=False, dropna=False).ngroup().to_numpy(np.int64)
+    first, second = first_two(groups, start + rows)
+    kept = rows.searchsorted(first - start)
+    states = table.iloc[kept].set_axis([f"state {i}" for i in range(table.shape[1])], axis=1)
+    totals = np.bincount(groups, counts[rows]).astype(np.float64)
+    rest = draws.iloc[kept].assign(count=totals, first=first, second=second)
+    return pd.concat([states.reset_index(drop=True), rest.reset_index(drop=True)], axis=1)
+
+
+def _numbers(partition: Any, name: Hashable) -> Any:
+    try:
+        return partition[name].to_numpy(np.float64, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"column {name!r} has dtype {partition[name].dtype}; it must hold numbers.") from None
+
+
+def _reduce(shard: Any, total_rows: int) -> _Part:
+    shard = shard.sort_values("first")  # records arrive in any order, and sums depend on it in their last digits
+    accumulator = MassAccumulator(draws="independent")
+    counts, first, second = (shard[name].to_numpy() for name in ("count", "first", "second"))
+    try:
+        accumulator.update_many(_states(shard.filter(like="state ")), shard["log_p"].to_numpy(), counts=counts)
+    except InputError as error:
+        if error.positions:
+            error.add_note(f"That is row {first[error.positions[0]] + 1:,} of the dataframe, counting from 1.")
+        raise
+    groups = pd.factorize(shard["key"])[0]
+    again = second != NEVER
+    first, second = first_two(np.append(groups, groups[again]), np.append(first, second[again]))
+    return accumulator.summary(), early_returns(first, second, np.bincount(groups, counts).astype(np.int64), total_rows)
+
+
+def _add(one: _Part, other: _Part) -> _Part:
+    return one[0] + other[0], one[1] + other[1]

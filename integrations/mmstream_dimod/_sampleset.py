@@ -1,0 +1,139 @@
+"""Turn sample sets into an accumulator."""
+
+import hashlib
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mmstream import InputError, MassAccumulator, MergeError
+from mmstream_dimod._accumulator import Provenance, SampleSetAccumulator
+from mmstream_dimod._boltzmann import sampler_faults, temperature_faults
+from mmstream_dimod._neighbours import Problem, has_excitation, log_unseen_neighbours
+from mmstream_dimod._reads import Reads
+
+_COINCIDENCE = 1e-6
+
+_CORRELATED = (
+    "Equal reads stand closer together in the sample set than independent ones do. If the rows are the steps of a "
+    "Markov chain, pass draws='markov'; if they are independent reads that were grouped, pass sampleset.aggregate()."
+)
+
+
+def from_sampleset(
+    sampleset: Any,
+    *,
+    beta: float,
+    bqm: Any = None,
+    accumulator: MassAccumulator | None = None,
+    draws: str = "independent",
+    keep_states: bool = False,
+) -> MassAccumulator:
+    """Return an accumulator of reads from the Boltzmann distribution, for Z = Σ exp(-β energy).
+
+    A state is the row of values in the order of the sorted variable labels, with 0 for the spin -1.
+
+    Parameters
+    ----------
+    beta
+        The inverse temperature at which the reads were drawn.
+    bqm
+        The problem that was sampled. With it, the reads are tested against their one-flip neighbours, which is by
+        far the strongest check of their temperature.
+    accumulator
+        One from an earlier call, or loaded from its checkpoint. The reads are added to it, and it is returned.
+    draws
+        ``"independent"`` for separate reads in any order, or ``"markov"`` for the steps of one chain in order.
+    keep_states
+        As for ``MassAccumulator``. A given accumulator keeps its own setting.
+    """
+    if isinstance(beta, bool) or not (isinstance(beta, Real) and 0 <= float(beta) < math.inf):
+        raise InputError(f"beta is {beta!r}; give the inverse temperature of the reads, a finite number, 0 or more.")
+    if draws not in ("independent", "markov"):
+        raise InputError(f"draws is {draws!r}; give 'independent' for separate reads, or 'markov' for one chain.")
+    beta, independent = float(beta), draws == "independent"
+    rows = Reads.of(sampleset)
+    if accumulator is not None:
+        _check_match(accumulator, rows.label(beta))
+        keep_states = accumulator.options["keep_states"]
+    distinct = rows.aggregated()
+    reads = distinct if independent else rows
+    if not independent and _sorted_by_energy(rows):
+        raise InputError(
+            "draws is 'markov', but the rows are sorted by energy, so the chain's order is lost. "
+            "Build the sample set with its rows as they were drawn."
+        )
+
+    added = SampleSetAccumulator(draws=draws, keep_states=keep_states, target=rows.label(beta))
+    added.update_many(reads.states, -beta * reads.energies, counts=reads.counts)
+    if added.N:
+        faults = sampler_faults(sampleset, beta) + (_CORRELATED,) * (independent and _looks_like_chain(rows, beta))
+        log_floor = -math.inf
+        if bqm is not None:
+            problem = Problem(bqm, distinct)
+            faults += temperature_faults(reads, problem, beta, independent)
+            log_floor = float(np.logaddexp(added.log_V, log_unseen_neighbours(distinct, problem, beta)))
+        thermal = bqm is not None or beta == 0 or has_excitation(distinct)
+        added._provenance = Provenance(_digests(distinct, added, accumulator), faults, thermal, log_floor)
+    if accumulator is None:
+        return added
+
+    # Merging, unlike updating, tests that the new reads meet the old ones as often as they should.
+    merged = _as_ours(accumulator).merge(added)
+    if not isinstance(accumulator, SampleSetAccumulator):
+        accumulator.__class__ = SampleSetAccumulator  # a loaded checkpoint, which must carry the warnings too
+    accumulator.__setstate__(merged.__getstate__())
+    return accumulator
+
+
+def _as_ours(accumulator: MassAccumulator) -> SampleSetAccumulator:
+    if isinstance(accumulator, SampleSetAccumulator):
+        return accumulator
+    ours = SampleSetAccumulator()
+    ours.__setstate__(accumulator.__getstate__())
+    return ours
+
+
+def _check_match(accumulator: Any, label: str) -> None:
+    target = accumulator.options["target"] if isinstance(accumulator, MassAccumulator) else None
+    if not (target or "").startswith("dimod: "):
+        raise InputError(
+            "accumulator was not made by from_sampleset, so its variables and temperature are unknown. "
+            "Leave it out for the first sample set, and pass what that call returns with the next."
+        )
+    if target != label:
+        raise MergeError(
+            f"the accumulator holds {target!r} and this sample set is {label!r}. "
+            "Only reads of the same variables at the same beta can be added; start a new accumulator."
+        )
+
+
+def _sorted_by_energy(rows: Reads) -> bool:
+    steps = np.diff(rows.energies)
+    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
+
+
+def _looks_like_chain(rows: Reads, beta: float) -> bool:
+    """Test the order of the rows, if they still have the one they were drawn in."""
+    if (rows.counts > 1).any() or _sorted_by_energy(rows):
+        return False
+    ordered = MassAccumulator()
+    ordered.update_many(rows.states, -beta * rows.energies)
+    return ordered.M < ordered.N and ordered.estimate().method == "recapture"
+
+
+def _digests(distinct: Reads, added: MassAccumulator, earlier: MassAccumulator | None) -> frozenset[str]:
+    """Digest the states and counts, unless an honest second sample set could well have the same.
+
+    That chance is multinomial, and a low value for Z bounds it from above.
+    """
+    counts, log_z = added.counts, max(added.log_V, -math.inf if earlier is None else earlier.log_V)
+    log_chance = special.gammaln(added.N + 1) - special.gammaln(counts + 1).sum() + counts @ (added.log_masses - log_z)
+    if log_chance > math.log(_COINCIDENCE):
+        return frozenset()
+    states = distinct.states
+    fresh = np.append(True, (states[1:] != states[:-1]).any(axis=1))
+    totals = np.add.reduceat(distinct.counts, np.flatnonzero(fresh))
+    return frozenset([hashlib.blake2b(states[fresh].tobytes() + totals.tobytes(), digest_size=16).hexdigest()])
