@@ -5,10 +5,12 @@ allocated before it has been compared with the size of the file.
 """
 
 import contextlib
+import errno
 import glob
 import json
 import math
 import os
+import shutil
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -41,12 +43,18 @@ _ARRAY = "$array"
 _CHUNK = 1 << 20
 
 
-def write(path: StrPath, tree: dict[str, Any]) -> None:
-    """Replace the file at ``path`` in one step, so that it is whole whenever the process dies."""
+def write(path: StrPath, tree: dict[str, Any], *, verify: bool = True) -> None:
+    """Replace the file at ``path`` in one step, so that it is whole whenever the process dies.
+
+    With ``verify``, only an empty file or a sound checkpoint is replaced.
+    """
     target = Path(os.path.realpath(path))
-    if target.is_file() and target.stat().st_size:
-        with target.open("rb") as existing:
-            _read_prefix(existing, path)
+    if not target.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "No such folder", os.fspath(target.parent))
+    if target.exists() and not target.is_file():
+        raise CheckpointError(f"{path} is a folder or a device; give the path of a file.")
+    if verify and target.exists() and target.stat().st_size:
+        _verify(path)
     arrays: list[NDArray[Any]] = []
 
     def set_aside(array: Any) -> Any:
@@ -66,6 +74,8 @@ def write(path: StrPath, tree: dict[str, Any]) -> None:
     temporary = target.with_name(f".{target.name}.{os.urandom(4).hex()}.tmp")
     try:
         with temporary.open("xb") as file:
+            with contextlib.suppress(OSError):
+                shutil.copymode(target, temporary)
             for part in (prefix, header):
                 file.write(part + xxhash.xxh3_128_digest(part))
             digest = xxhash.xxh3_128()
@@ -91,10 +101,7 @@ def write(path: StrPath, tree: dict[str, Any]) -> None:
 def read(path: StrPath) -> dict[str, Any]:
     """Return the tree in a file, or raise ``CheckpointError``."""
     with open(path, "rb") as file, damage_reported(path):
-        header_size, payload_size = _read_prefix(file, path)
-        header = file.read(header_size)
-        if xxhash.xxh3_128_digest(header) != file.read(_DIGEST):
-            raise ValueError("the header fails its checksum")
+        header, payload_size = _read_header(file, path)
         listing, content = header.split(b"\n", 1)
         layout = json.loads(listing)
         if any(dtype not in _DTYPES or min(shape) < 0 for dtype, shape in layout):
@@ -112,6 +119,27 @@ def read(path: StrPath) -> dict[str, Any]:
         return dict(tree)
 
 
+def fingerprint(path: StrPath) -> bytes | None:
+    """Return bytes that tell one save from another, or None if there is no file. File times cannot be trusted to."""
+    try:
+        with open(path, "rb") as file:
+            start = file.read(_START)
+            file.seek(max(0, os.fstat(file.fileno()).st_size - _DIGEST))
+            return start + file.read(_DIGEST)
+    except FileNotFoundError:
+        return None
+
+
+def _verify(path: StrPath) -> None:
+    with open(path, "rb") as file:
+        _, size = _read_header(file, path)
+        digest = xxhash.xxh3_128()
+        for start in range(0, size, _CHUNK):
+            digest.update(file.read(min(_CHUNK, size - start)))
+        if digest.digest() != file.read(_DIGEST):
+            raise _damaged(path, "the arrays fail their checksum")
+
+
 @contextlib.contextmanager
 def damage_reported(path: StrPath) -> Iterator[None]:
     """Turn whatever malformed content provokes into a ``CheckpointError``."""
@@ -126,8 +154,8 @@ def damage_reported(path: StrPath) -> Iterator[None]:
 
 def _damaged(path: StrPath, cause: str) -> CheckpointError:
     return CheckpointError(
-        f"checkpoint {path} is damaged: {cause}. It has been left as it is; restore a copy, or move it away to "
-        "start afresh."
+        f"checkpoint {path} is damaged: {cause.rstrip('.')}. It has been left as it is; restore a copy, or "
+        "move it away to start afresh."
     )
 
 
@@ -136,8 +164,8 @@ def _pieces(array: NDArray[Any]) -> Iterator[memoryview]:
     return (flat[start : start + _CHUNK] for start in range(0, len(flat), _CHUNK))
 
 
-def _read_prefix(file: BinaryIO, path: StrPath) -> tuple[int, int]:
-    """Check the start of a file against its size; return the sizes of the header and the payload."""
+def _read_header(file: BinaryIO, path: StrPath) -> tuple[bytes, int]:
+    """Check the start of a file against its size; return the header and the size of the payload."""
     start, size = file.read(_START), os.fstat(file.fileno()).st_size
     if not MAGIC.startswith(start[: len(MAGIC)]):
         raise CheckpointError(f"{path} is not an mmstream checkpoint. It has been left as it is; use another path.")
@@ -156,4 +184,7 @@ def _read_prefix(file: BinaryIO, path: StrPath) -> tuple[int, int]:
         )
     if version < 1 or xxhash.xxh3_128_digest(start[: _PREFIX.size]) != start[_PREFIX.size :]:
         raise _damaged(path, "its first bytes fail their checksum")
-    return header_size, payload_size
+    header = file.read(header_size)
+    if xxhash.xxh3_128_digest(header) != file.read(_DIGEST):
+        raise _damaged(path, "the header fails its checksum")
+    return header, payload_size

@@ -1,29 +1,74 @@
 """The one-line display of a running estimate."""
 
+import contextlib
+import sys
 import time
+from typing import Any
 
 from mmstream.results import Estimate
 
+_LOG_SECONDS = (10.0, 600.0)
+"""The shortest and the longest wait between two lines of a log file."""
+
 
 class LiveLine:
-    """A tqdm line on standard error."""
+    """A line on standard error: redrawn in a terminal or notebook, and appended ever more rarely to a log file."""
 
     def __init__(self, draws: int) -> None:
         from tqdm import tqdm
 
-        self._bar = tqdm(bar_format="{desc}", desc="log Z: waiting for draws", dynamic_ncols=True)
+        self._tqdm, self._stream = tqdm, sys.stderr
         self._start = time.monotonic(), draws
+        self._next_entry, self._unwritten = 0.0, ""
+        self._bar: Any = None
 
     def show(self, estimate: Estimate, goal: float | None) -> None:
         """Show an estimate; ``goal`` is the number of draws at which the tolerance should be met."""
-        parts = [f"{estimate:brief}", f"N={self._bar.format_sizeof(estimate.draws)}"]
+        if self._stream is None:
+            return
+        parts = self._parts(estimate, goal)
+        with contextlib.suppress(OSError, ValueError):  # a closed pipe or a full disk must not stop the sampler
+            if self._stream.isatty() or type(self._stream).__module__.startswith("ipykernel"):
+                self._redraw(parts)
+                return
+            self._unwritten, now = " | ".join(parts), time.monotonic()
+            if now >= self._next_entry:
+                self._next_entry = now + min(max(_LOG_SECONDS[0], (now - self._start[0]) / 4), _LOG_SECONDS[1])
+                self._append()
+
+    def _parts(self, estimate: Estimate, goal: float | None) -> list[str]:
+        brief = f"{estimate:brief}"
+        if not str(getattr(self._stream, "encoding", None) or "utf").lower().startswith("utf"):
+            brief = brief.replace("±", "+/-")
+        parts = [brief, f"N={self._count(estimate.draws)}"]
         made = estimate.draws - self._start[1]
         if goal is not None and goal > estimate.draws and made > 0:
             left = goal - estimate.draws
             seconds = left * (time.monotonic() - self._start[0]) / made
-            wait = self._bar.format_interval(seconds) if seconds < 3e6 else "over a month"
-            parts.append(f"~{self._bar.format_sizeof(left)} more, {wait}")
+            wait = f"~{self._count(left)} more, {self._tqdm.format_interval(seconds)}" if seconds < 3e6 else ""
+            parts.append(wait or "over a month more")
+        return parts
+
+    def _count(self, draws: float) -> str:
+        return f"{draws:.0f}" if draws < 999.5 else self._tqdm.format_sizeof(draws)
+
+    def _redraw(self, parts: list[str]) -> None:
+        if self._bar is None:
+            self._bar = self._tqdm(bar_format="{desc}", file=self._stream, dynamic_ncols=True)
+        width = self._bar.format_dict["ncols"] or 0
+        # A number cut short would read as another number, so whole parts go: N first, then the forecast.
+        while len(parts) > 1 and 0 < width < len(" | ".join(parts)):
+            del parts[1]
         self._bar.set_description_str(" | ".join(parts))
 
+    def _append(self) -> None:
+        text, self._unwritten = self._unwritten, ""
+        if text:
+            print(text, file=self._stream, flush=True)
+
     def close(self) -> None:
-        self._bar.close()
+        """Leave the last estimate standing."""
+        with contextlib.suppress(OSError, ValueError):
+            self._append()
+            if self._bar is not None:
+                self._bar.close()

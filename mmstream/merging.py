@@ -41,13 +41,14 @@ def merge(first: Analysis, second: Analysis) -> Tally:
     if fault := difference(sides[0].settings, sides[1].settings):
         raise MergeError(f"one run has {fault}. Only runs of one distribution can be merged.")
     runs = first.finished_runs(), second.finished_runs()
-    _refuse_twins(*runs)
+    stretches = [_stretches(side, side_runs) for side, side_runs in zip(sides, runs, strict=True)]
+    _refuse_twins(*runs, begin_alike(*stretches))
     merged = Tally(_joint_settings(*sides))
     merged.skipped = sides[0].skipped + sides[1].skipped
     merged.aggregated = sides[0].aggregated or sides[1].aggregated
     merged.meetings = [*sides[0].meetings, *sides[1].meetings]
     replayed = sides[0].identity.replayed or sides[1].identity.replayed
-    merged.identity.follow([list(run.digests) for side in runs for run in side], replayed)
+    merged.identity.follow([*stretches[0], *stretches[1]], replayed)
     if merged.settings.continuous:  # the grids differ, so only the runs' results combine
         merged.set_aside = sum(side.draws + side.set_aside for side in sides)
         merged.finished = [*runs[0], *runs[1]]
@@ -71,13 +72,18 @@ def _joint_settings(first: Tally, second: Tally) -> Settings:
     )
 
 
-def _refuse_twins(first: list[FinishedRun], second: list[FinishedRun]) -> None:
+def _stretches(side: Tally, runs: list[FinishedRun]) -> list[list[str]]:
+    every = [*(run.digests for run in runs), *map(tuple, side.identity.stretches)]
+    return [list(digests) for digests in dict.fromkeys(every) if digests]
+
+
+def _refuse_twins(first: list[FinishedRun], second: list[FinishedRun], alike: bool) -> None:
     consequence = "Its draws would look like repeats and lower Z."
     if {run.name for run in first} & {run.name for run in second}:
-        raise MergeError(f"both sides hold the same run, or a copy of its checkpoint. {consequence}")
-    if begin_alike([run.digests for run in first], [run.digests for run in second]):
+        raise MergeError(f"both sides hold the same run, or a copy of its checkpoint. {consequence} Leave one out.")
+    if alike:
         raise MergeError(
-            f"both sides begin with the same draws, so they are one run made twice. {consequence} "
+            f"both sides begin, or were resumed, with the same draws, so one run was made twice. {consequence} "
             "Give each run its own seed."
         )
 

@@ -1,27 +1,27 @@
 """``Monitor`` and ``track``: the schedule on which a running sampler's estimate is refreshed, shown and saved."""
 
 import math
+import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from numbers import Real
 from typing import Any, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
 from mmstream.accumulator import MassAccumulator
-from mmstream.autosave import Autosave, plain_copy
+from mmstream.autosave import Autosave
 from mmstream.checkpoint import StrPath, damage_reported
-from mmstream.errors import CheckpointError, InputError, quote
+from mmstream.errors import InputError, quote
 from mmstream.history import History
-from mmstream.interrupts import uninterrupted
+from mmstream.interrupts import uninterrupted, when_interruptible
 from mmstream.live_line import LiveLine
-from mmstream.merging import difference
+from mmstream.pacing import next_check, next_showing
 from mmstream.results import Estimate
-
-_FIRST_CHECK = 64
-_SHOW_SECONDS = 0.5
-_SHOW_PATIENCE = 200
-"""Seconds of running for each second spent on refreshing the live line."""
+from mmstream.resuming import resumed
+from mmstream.user_state import plain_copy
 
 _Draw = TypeVar("_Draw", bound=tuple[Any, ...])
 
@@ -49,6 +49,8 @@ class Monitor:
     ----------
     resumed : bool
         Whether a checkpoint was read.
+    progress : bool
+        As above. A change takes effect when the monitor next opens.
     """
 
     def __init__(
@@ -67,37 +69,34 @@ class Monitor:
         if on_estimate is not None and not callable(on_estimate):
             raise InputError(f"on_estimate is {quote(on_estimate)}; give a function of one Estimate.")
         self._accumulator = MassAccumulator() if accumulator is None else accumulator
-        self._progress, self._on_estimate = progress, on_estimate
+        self.progress, self._on_estimate = progress, on_estimate
         self._method, self._level = method, level
         self._history = History()
         self._user_state: Any = None
+        self._user_state_at = 0
         self._line: LiveLine | None = None
-        self._autosave = None if checkpoint is None else Autosave(checkpoint, self._snapshot)
+        self._lock = threading.RLock()
+        self._autosave = None if checkpoint is None else Autosave(checkpoint, self._snapshot, self._lock)
         saved = self._autosave.read() if self._autosave else None
         self.resumed = saved is not None
         if saved is not None and checkpoint is not None:
-            self._resume(saved, checkpoint, accumulator is not None)
-        self._count = self._accumulator.N + self._accumulator.skipped
-        self._open, self._wake, self._show = False, 0.0, 0.0
-        self.tolerance = tolerance
+            self._accumulator = resumed(saved, checkpoint, accumulator)
+            with damage_reported(checkpoint):
+                self._restore(saved.get("monitor"))
+        self._count = self._published = self._accumulator.N + self._accumulator.skipped
+        self._open, self._busy, self._wake, self._show = False, False, 0.0, 0.0
+        self._aim(tolerance)
+        if self._user_state is not None and self._user_state_at < self._count:
+            message = (
+                f"checkpoint {checkpoint} holds {self._count:,} draws, but its user_state came with draw "
+                f"{self._user_state_at:,}. Going on from it counts the rest twice; pass user_state with every call."
+            )
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
 
-    def _resume(self, saved: dict[str, Any], path: StrPath, given: bool) -> None:
-        with damage_reported(path):
-            loaded = MassAccumulator._restored(saved["accumulator"])
-            if "monitor" in saved:
-                self._history.restore(saved["monitor"]["history"])
-                self._user_state = saved["monitor"]["user_state"]
-        mine = self._accumulator
-        if given:
-            if mine.N or mine.skipped:
-                raise CheckpointError(f"checkpoint {path} exists and the accumulator has draws too; pass an empty one.")
-            fault = difference(loaded._tally.settings, mine._tally.settings)
-            for name in ("draws", "keep_states"):
-                if loaded.options[name] != mine.options[name]:
-                    fault = fault or f"{name}={loaded.options[name]!r} and this run {name}={mine.options[name]!r}"
-            if fault:
-                raise CheckpointError(f"checkpoint {path} has {fault}. Use the same options, or another path.")
-        vars(mine).update(vars(loaded))
+    def _restore(self, saved: dict[str, Any] | None) -> None:
+        if saved is not None:
+            self._history.restore(saved["history"])
+            self._user_state, self._user_state_at = plain_copy(saved["user_state"]), int(saved["user_state_at"])
 
     def __call__(
         self,
@@ -115,25 +114,28 @@ class Monitor:
         ``user_state`` is whatever the loop needs to go on from just after these draws, such as its position and
         its random generator's state. It is saved with them, and is ``monitor.user_state`` after a resume.
         """
-        kept = self._user_state if user_state is None else plain_copy(user_state)
-        accumulator = self._accumulator
-        with uninterrupted():
-            accumulator.update_many(states, log_p, counts=counts, chain=chain, log_x=log_x, log_r=log_r)
-            self._user_state, self._count = kept, accumulator.N + accumulator.skipped
-        self._tick()
+        kept, accumulator = plain_copy(user_state), self._accumulator
+        with self._lock:
+            with uninterrupted():
+                accumulator.update_many(states, log_p, counts=counts, chain=chain, log_x=log_x, log_r=log_r)
+                self._count = accumulator.N + accumulator.skipped
+                if kept is not None:
+                    self._user_state, self._user_state_at = kept, self._count
+            self._tick()
 
     def update(self, state: Any, log_p: float | None = None, *, user_state: Any = None, **options: Any) -> None:
         """Add one draw, as ``MassAccumulator.update`` does; ``user_state`` is as for a batch."""
-        if user_state is None:
-            self._accumulator.update(state, log_p, **options)
-        else:
-            kept = plain_copy(user_state)
-            with uninterrupted():
+        with self._lock:
+            if user_state is None:
                 self._accumulator.update(state, log_p, **options)
-                self._user_state = kept
-        self._count += 1
-        if self._count >= self._due or time.monotonic() >= self._wake:
-            self._tick()
+            else:
+                kept = plain_copy(user_state)
+                with uninterrupted():
+                    self._accumulator.update(state, log_p, **options)
+                    self._user_state, self._user_state_at = kept, self._count + 1
+            self._count += 1
+            if self._count >= self._due or time.monotonic() >= self._wake:
+                self._tick()
 
     def flush(self) -> None:
         """Pass on any draws held back. It runs before every read and save; a subclass that buffers overrides it."""
@@ -141,13 +143,15 @@ class Monitor:
     @property
     def accumulator(self) -> MassAccumulator:
         """The accumulator, with every draw so far in it."""
-        self.flush()
+        with self._lock:
+            self.flush()
         return self._accumulator
 
     @property
     def draws(self) -> int:
         """The number of draws taken in, skipped ones included. After a resume, that many were saved."""
-        return self.accumulator.N + self._accumulator.skipped
+        with self._lock:
+            return self.accumulator.N + self._accumulator.skipped
 
     @property
     def due(self) -> int:
@@ -166,12 +170,19 @@ class Monitor:
 
     @tolerance.setter
     def tolerance(self, tolerance: float | None) -> None:
-        if tolerance is not None and not (isinstance(tolerance, Real) and tolerance > 0):
+        with self._lock:
+            self.flush()
+            self._aim(tolerance)
+
+    def _aim(self, tolerance: float | None) -> None:
+        if tolerance is not None and (
+            tolerance is True or not (isinstance(tolerance, Real) and 0 < tolerance < math.inf)
+        ):
             raise InputError(f"tolerance is {quote(tolerance)}; give a positive error in log Z, such as 0.01.")
         self._tolerance, self._done = tolerance, False
         self._forecast: float | None = None
-        self._due = self._next_check()
-        self._judge(self.estimate())
+        self._due = next_check(self._count, tolerance is not None)
+        self._judge(self._current())
 
     @property
     def done(self) -> bool:
@@ -186,13 +197,15 @@ class Monitor:
     @property
     def history(self) -> tuple[Estimate, ...]:
         """Up to 400 estimates from over the run, in order."""
-        self.flush()
-        return tuple(self._history.estimates)
+        with self._lock:
+            self.flush()
+            return tuple(self._history.estimates)
 
     def estimate(self, method: str | None = None, **options: Any) -> Estimate:
         """Return the present estimate. With a tolerance its interval is the anytime one, unless told otherwise."""
-        self.flush()
-        return self._current(method, **options)
+        with self._lock:
+            self.flush()
+            return self._current(method, **options)
 
     def _current(self, method: str | None = None, **options: Any) -> Estimate:
         defaults: dict[str, Any] = {"level": self._level, "anytime": self._tolerance is not None}
@@ -200,57 +213,57 @@ class Monitor:
 
     def refresh(self) -> Estimate:
         """Refresh now: decide ``done``, extend the history, and update the line and the callback."""
-        estimate = self.estimate()
-        self._judge(estimate)
-        self._publish(estimate)
+        with self._lock:
+            estimate = self.estimate()
+            self._judge(estimate)
+            self._publish(estimate)
         return estimate
 
     def _judge(self, estimate: Estimate) -> None:
         if self._tolerance is not None:
             half_width = (estimate.interval[1] - estimate.interval[0]) / 2
-            self._done = estimate.reliable and half_width <= self._tolerance
+            self._done = bool(estimate.reliable and half_width <= self._tolerance)
             self._forecast = self._history.forecast(estimate, half_width, self._tolerance)
 
     def _publish(self, estimate: Estimate) -> None:
+        self._published = self._count
         self._history.add(estimate)
         if self._line is not None:
-            self._line.show(estimate, self._forecast)
+            self._line.show(estimate, None if self._done else self._forecast)
         if self._on_estimate is not None:
-            self._on_estimate(estimate)
-
-    def _next_check(self) -> int:
-        # The checks depend on the count alone, so that a seeded run always stops at the same draw.
-        per_doubling = 3 if self._tolerance is None else 12
-        step = math.floor(per_doubling * math.log2(self._count + 1.5)) + 1
-        return max(_FIRST_CHECK, self._count + 1, math.ceil(2 ** (step / per_doubling)))
+            when_interruptible(partial(self._on_estimate, estimate))
 
     def _tick(self) -> None:
         started = time.monotonic()
         if not self._open:
             self._open = True
-            self._line = LiveLine(self._accumulator.N) if self._progress else None
+            self._line = LiveLine(self._accumulator.N) if self.progress else None
             if self._autosave:
                 self._autosave.arm()
-        watched = self._progress or self._on_estimate is not None
+        if self._busy:
+            return
+        watched = self._line is not None or self._on_estimate is not None
         checking = self._count >= self._due
-        if checking or (watched and started >= self._show):
+        if checking or (watched and started >= self._show and self._count != self._published):
             estimate = self._current()
             if checking:
-                self._due = self._next_check()
+                self._due = next_check(self._count, self._tolerance is not None)
                 self._judge(estimate)
-            self._show = started + max(_SHOW_SECONDS, _SHOW_PATIENCE * (time.monotonic() - started))
+            self._show = next_showing(started, time.monotonic())
             self._publish(estimate)
         if self._autosave and time.monotonic() >= self._autosave.due:
-            self._autosave.due = math.inf  # saving flushes, and that may tick again
             self._autosave.save()
         self._wake = min(self._show if watched else math.inf, self._autosave.due if self._autosave else math.inf)
 
     def _snapshot(self) -> dict[str, Any]:
-        accumulator = self.accumulator.__getstate__()
-        return {
-            "accumulator": accumulator,
-            "monitor": {"history": self._history.dump(), "user_state": self._user_state},
-        }
+        # The flush must not tick: that would run a callback, or another save, inside a signal handler.
+        self._busy = True
+        try:
+            accumulator = self.accumulator.__getstate__()
+        finally:
+            self._busy = False
+        own = {"history": self._history.dump(), "user_state": self._user_state, "user_state_at": self._user_state_at}
+        return {"accumulator": accumulator, "monitor": own}
 
     def save(self) -> bool:
         """Save the checkpoint now, if there is one, and tell whether that worked. A failure is only a warning."""
@@ -258,21 +271,28 @@ class Monitor:
 
     def close(self) -> None:
         """Refresh, save, end the live line and give back the signal handlers. More draws open it again."""
-        try:
-            self.flush()
-            if self._open:
-                self.refresh()
-        finally:
-            if self._open:
+        with self._lock:
+            try:
+                self.flush()
+                if self._open:
+                    self._judge(estimate := self._current())
+                    if self._count != self._published:
+                        self._publish(estimate)
+            finally:
+                if self._open:
+                    self._shut()
+
+    def _shut(self) -> None:
+        with uninterrupted():
+            line, self._line = self._line, None
+            try:
+                if line is not None:
+                    line.close()
+                self.save()
+            finally:
                 self._open, self._wake = False, 0.0
-                if self._line is not None:
-                    self._line.close()
-                    self._line = None
                 if self._autosave:
-                    try:
-                        self._autosave.save()
-                    finally:
-                        self._autosave.disarm()
+                    self._autosave.disarm()
 
     def __enter__(self) -> Self:
         return self
@@ -280,11 +300,25 @@ class Monitor:
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle as a plain monitor with no checkpoint, line or callback, which stay with the original."""
+        with self._lock:
+            own = self._snapshot()["monitor"]
+            return _copied, (self._accumulator, own, self._tolerance, self._method, self._level)
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.estimate():brief}>"
 
     def _repr_html_(self) -> str:
         return self.estimate()._repr_html_()
+
+
+def _copied(
+    accumulator: MassAccumulator, own: dict[str, Any], tolerance: float | None, method: str, level: float
+) -> Monitor:
+    monitor = Monitor(accumulator, tolerance=tolerance, method=method, level=level)
+    monitor._restore(own)
+    return monitor
 
 
 def track(draws: Iterable[_Draw], monitor: Monitor | None = None) -> Iterator[_Draw]:
@@ -302,6 +336,8 @@ def track(draws: Iterable[_Draw], monitor: Monitor | None = None) -> Iterator[_D
     2
     """
     monitor = Monitor(progress=True) if monitor is None else monitor
+    if not isinstance(monitor, Monitor):
+        raise InputError(f"track got {quote(monitor)} as its monitor; give a Monitor, such as Monitor(accumulator).")
     mass = "log_p" if monitor.accumulator.options["log_weights"] is None else "log_r"
     with monitor:
         for draw in () if monitor.done else draws:

@@ -3,15 +3,24 @@
 import errno
 import os
 import time
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeVar
 
 from emcee.backends import Backend, HDFBackend
 
 from mmstream import InputError, MassAccumulator
-from mmstream_emcee._draws import Array, Converter, Key, new_accumulator
+from mmstream_emcee._draws import ACCUMULATOR_OPTIONS, Array, Converter, Key, check_options, new_accumulator
 
 _CHUNK_NUMBERS = 1 << 20
+_Found = TypeVar("_Found")
+
+
+def stored_count(backend: Any) -> int:
+    """Return the number of steps that a backend says it holds."""
+    if isinstance(backend, HDFBackend):
+        return _read(backend, lambda group: int(group.attrs["iteration"]))
+    return int(backend.iteration) if backend.initialized else 0
 
 
 def stored_steps(backend: Any, start: int, stop: int) -> Iterator[tuple[Array, Array]]:
@@ -19,35 +28,78 @@ def stored_steps(backend: Any, start: int, stop: int) -> Iterator[tuple[Array, A
     if start >= stop:
         return
     in_file = isinstance(backend, HDFBackend)
-    walkers, ndim = _read(backend, "nwalkers", "ndim") if in_file else backend.shape
+    walkers, ndim = _read(backend, lambda group: group["chain"].shape[1:]) if in_file else backend.shape
     whole = None if in_file else (backend.get_chain(), backend.get_log_prob())
     size = max(1, _CHUNK_NUMBERS // (walkers * ndim))
     for first in range(start, stop, size):
         rows = slice(first, min(stop, first + size))
-        coords, log_prob = (array[rows] for array in whole) if whole else _read(backend, "chain", "log_prob", rows=rows)
-        yield coords, log_prob
+        yield (whole[0][rows], whole[1][rows]) if whole else _read(backend, partial(_rows, rows=rows))
 
 
-def _read(backend: Any, *names: str, rows: slice | None = None) -> list[Any]:
-    """Read attributes, or rows of data sets, without the lock that would kill a process writing the file."""
+def whole_count(backend: Any) -> int:
+    """Return the number of stored steps, less a last one whose numbers have not reached the file."""
+
+    def count(group: Any) -> int:
+        steps = int(group.attrs["iteration"])
+        try:
+            _rows(group, slice(max(0, steps - 1), steps))
+        except OSError:
+            return steps - 1
+        return steps
+
+    return _read(backend, count) if isinstance(backend, HDFBackend) else stored_count(backend)
+
+
+def require_whole(backend: Any) -> None:
+    """Refuse a backend from which emcee would go on with walkers that were never there."""
+    if (steps := whole_count(backend)) < stored_count(backend):
+        raise InputError(
+            f"{backend.filename} counts a step that is not in it, as its writer was killed. Drop that step, then "
+            f"run again: h5py.File({os.fspath(backend.filename)!r}, 'a')[{backend.name!r}].attrs['iteration'] = {steps}"
+        )
+
+
+def _rows(group: Any, rows: slice) -> tuple[Array, Array]:
+    """Read steps, or raise ``OSError`` if part of them is missing."""
+    found = []
+    for data in (group["chain"], group["log_prob"]):
+        values = data[rows]
+        if len(values) != rows.stop - rows.start:
+            raise OSError("it holds fewer steps than it declares")
+        # HDF5 writes numbers before the step count, but the index to a new chunk may come after it. A chunk
+        # that is not in the index reads as zeros, and only its raw form tells it from true zeros.
+        if data.chunks and not values.all():
+            for chunk in data.iter_chunks((rows, *(slice(0, size) for size in data.shape[1:]))):
+                if not values[chunk[0].start - rows.start : chunk[0].stop - rows.start, *chunk[1:]].any():
+                    corner = tuple(
+                        part.start - part.start % size for part, size in zip(chunk, data.chunks, strict=True)
+                    )
+                    try:
+                        data.id.read_direct_chunk(corner)
+                    except (OSError, RuntimeError, ValueError, MemoryError):
+                        raise OSError(f"step {chunk[0].start + 1:,} was never written") from None
+        found.append(values)
+    return found[0], found[1]
+
+
+def _read(backend: Any, take: Callable[[Any], _Found]) -> _Found:
+    """Take something from a run's group, without the lock that would kill a process writing the file."""
     import h5py
 
     for attempt in range(20):
-        try:
-            with h5py.File(backend.filename, "r", locking=False) as file:
-                if backend.name not in file:
-                    raise InputError(
-                        f"{backend.filename} has no emcee run called {backend.name!r}; it holds {list(file)}. "
-                        "Pass emcee.backends.HDFBackend(path, name=..., read_only=True)."
-                    )
-                group = file[backend.name]
-                found = [group.attrs[name] if rows is None else group[name][rows] for name in names]
-            if rows is None or all(len(array) == rows.stop - rows.start for array in found):
-                return found
-            cause = "it holds fewer steps than it declares"
-        except (OSError, KeyError, RuntimeError) as error:
-            cause = str(error)
         time.sleep(0.005 * attempt)  # the writer may be half-way through a step
+        # HDF5 cannot lock a Python file, whereas HDF5_USE_FILE_LOCKING overrules locking=False.
+        with open(backend.filename, "rb", buffering=0) as raw:
+            try:
+                with h5py.File(raw, "r") as file:
+                    if backend.name in file:
+                        return take(file[backend.name])
+                    cause = (
+                        f"it has no run called {backend.name!r}, only {list(file)}. For another name, pass "
+                        "emcee.backends.HDFBackend(path, name=..., read_only=True)"
+                    )
+            except (OSError, LookupError, RuntimeError, ValueError, TypeError, OverflowError) as error:
+                cause = str(error)
     raise InputError(f"{backend.filename} cannot be read as an emcee HDF5 file: {cause}.")
 
 
@@ -73,19 +125,13 @@ def from_backend(
     **options
         ``keep_states``, ``log_domain_size``, ``target`` or ``discrete``, for the accumulator.
     """
+    check_options(options, ACCUMULATOR_OPTIONS)
     accumulator = new_accumulator(options | {"continuous": continuous, "bounds": bounds})
     convert = Converter(key, accumulator)
     if not (hasattr(discard, "__index__") and discard >= 0):
         raise InputError(f"discard is {discard!r}; give a number of steps, 0 or more.")
     backend = _as_backend(backend)
-    if isinstance(backend, HDFBackend):
-        steps = int(_read(backend, "iteration")[0])
-        # A writer can count a step before its numbers reach the file; until then they read as zeros.
-        if steps and not any(a.any() for a in _read(backend, "chain", "log_prob", rows=slice(steps - 1, steps))):
-            time.sleep(0.1)
-    else:
-        steps = backend.iteration if backend.initialized else 0
-    for coords, log_prob in stored_steps(backend, discard, steps):
+    for coords, log_prob in stored_steps(backend, int(discard), whole_count(backend)):
         accumulator.update_many(**convert(coords, log_prob))
     return accumulator
 

@@ -14,6 +14,11 @@ Key = Callable[[Array], Any]
 ACCUMULATOR_OPTIONS = ("log_domain_size", "keep_states", "target", "continuous", "bounds", "discrete")
 
 
+def check_options(options: dict[str, Any], known: tuple[str, ...]) -> None:
+    if unknown := [name for name in options if name not in known]:
+        raise TypeError(f"there is no option {unknown[0]!r}; the further options are {', '.join(known)}.")
+
+
 def new_accumulator(options: dict[str, Any]) -> MassAccumulator:
     """Return an accumulator for a Markov chain: read as independent, rejected moves would look like repeats."""
     return MassAccumulator(draws="markov", **options)
@@ -34,6 +39,8 @@ class Converter:
 
     def __call__(self, coords: Array, log_prob: Array, first_label: int = 0) -> dict[str, Any]:
         steps, walkers, ndim = coords.shape
+        if coords.itemsize > 8:  # a backend of long doubles
+            coords = coords.astype(np.float64)
         rows, log_p = coords.reshape(-1, ndim), log_prob.reshape(-1)
         chain = np.tile(np.arange(first_label, first_label + walkers), steps)
         return {"states": self._states(rows, log_p), "log_p": log_p, "chain": chain}
@@ -42,11 +49,13 @@ class Converter:
         if self._continuous:
             return rows
         if isinstance(self._key, np.ufunc):
-            return self._key(rows)
+            with np.errstate(all="ignore"):
+                return self._key(rows)
         if self._key is not None:
             # A walker at -inf may be anywhere, so the key is not asked about it.
             return [
-                self._key(row) if possible else None for row, possible in zip(rows.copy(), log_p > -np.inf, strict=True)
+                self._key(row) if possible else None
+                for row, possible in zip(rows.copy(), log_p != -np.inf, strict=True)
             ]
         with np.errstate(invalid="ignore"):
             small = rows.astype(np.int8)

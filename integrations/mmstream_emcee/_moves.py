@@ -3,6 +3,7 @@
 Each proposal is symmetric and uses only the sampler's own random state, so a resumed chain equals an unbroken one.
 """
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,8 @@ class _DiscreteMove(MHMove):
 
 
 def _probability(name: str, value: float) -> float:
-    if not 0 <= value < 1:
-        raise InputError(f"{name} is {value}; give the share of proposals, from 0 up to but not including 1.")
+    if not (isinstance(value, Real) and 0 <= value < 1):
+        raise InputError(f"{name} is {value!r}; give the share of proposals, from 0 up to but not including 1.")
     return value
 
 

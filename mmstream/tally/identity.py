@@ -13,6 +13,8 @@ from mmstream.tally.table import scatter
 
 _PREFIXES = [1 << power for power in range(5, 17)]
 _ENOUGH_CHANGES = 24  # with fewer, two honest runs could begin alike by chance
+_LONG_STRETCH = 1024  # walkers that stand still for a few steps make shorter stretches begin alike
+_MAX_STRETCHES = 256
 
 
 def begin_alike(first: Sequence[Sequence[str]], second: Sequence[Sequence[str]]) -> bool:
@@ -56,7 +58,7 @@ class Opening(Saved):
 class Identity:
     """A run's random name, which its copies share, and its opening draws.
 
-    The draws after each resume are digested too, to catch a script that starts again from its first seed.
+    The draws after each resume are digested too, to catch a script that starts again from a seed it has used.
     """
 
     def __init__(self) -> None:
@@ -69,6 +71,15 @@ class Identity:
     @property
     def digests(self) -> list[str]:
         return self._opening.digests
+
+    @property
+    def stretches(self) -> list[list[str]]:
+        """The digests of the draws that followed each start: the first, each resume, and those of merged runs."""
+        since = self._resumed.digests if self._resumed else []
+        latest = [digest for digest in since if int(digest.split(":")[0]) >= _LONG_STRETCH]
+        # The opening was still growing when it was noted among the earlier ones.
+        others = [digests for digests in (*self._earlier, latest) if digests != self.digests[: len(digests)]]
+        return [self.digests, *others]
 
     @property
     def wanted(self) -> int:
@@ -91,9 +102,11 @@ class Identity:
         self._resumed, self._earlier, self._replayed = Opening(), runs, replayed
 
     def dump(self) -> dict[str, Any]:
-        return {"name": self.name, "opening": self._opening.dump(), "replayed": self.replayed}
+        later = self.stretches[1:][-_MAX_STRETCHES:]
+        return {"name": self.name, "opening": self._opening.dump(), "stretches": later, "replayed": self.replayed}
 
     def restore(self, data: dict[str, Any]) -> None:
         self.name = str(data["name"])
         self._opening.restore(data["opening"])
-        self.follow([list(self.digests)], bool(data["replayed"]))
+        later = [[str(digest) for digest in digests] for digests in data["stretches"]]
+        self.follow([list(self.digests), *later], bool(data["replayed"]))

@@ -1,0 +1,208 @@
+"""The monitor that takes in each step of one sampler exactly once."""
+
+import inspect
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import emcee
+import numpy as np
+from emcee.backends import HDFBackend
+
+from mmstream import InputError, MassAccumulator, Monitor, uninterrupted
+from mmstream_emcee._backend import require_whole, stored_count, stored_steps
+from mmstream_emcee._cursor import Cursor, digest, holds
+from mmstream_emcee._draws import Array, Converter, Key
+from mmstream_emcee._hooks import hook
+from mmstream_emcee._resume import saved_cursor
+
+_BUFFER_NUMBERS = 1 << 20
+_BUFFER_SECONDS = 0.25
+_SAMPLE_ARGUMENTS = tuple(inspect.signature(emcee.EnsembleSampler.sample).parameters)[1:]
+
+
+class _Steps(NamedTuple):
+    """Consecutive steps. ``numbers`` are their places in the backend, from 1; 0 is a step that was not stored."""
+
+    coords: Array
+    log_prob: Array
+    numbers: Array
+
+
+class SamplerMonitor(Monitor):
+    """Collects a sampler's steps and passes them on in batches, which keeps the cost of a step small."""
+
+    def __init__(self, sampler: Any, key: Key | None, accumulator: MassAccumulator, options: dict[str, Any]) -> None:
+        self.__buffer: list[tuple[Array, Array, int, Any]] = []
+        self.__sampler, self.__accumulator, self.__blocks = sampler, accumulator, 0
+        self.__latest: Any = None
+        self.__convert = Converter(key, accumulator)
+        progress = options.pop("progress", False)  # no line for the steps already stored
+        super().__init__(accumulator, **options)
+        require_whole(sampler.backend)
+        self.__cursor = Cursor([int(sampler.nwalkers), int(sampler.ndim)])
+        if self.resumed:
+            self.__cursor = saved_cursor(self.user_state, sampler, options["checkpoint"])
+        with self:
+            self.__catch_up()
+        self.progress = progress
+        hook(sampler, "sample", self.__sample)
+        self.__hook_backend()
+
+    def __hook_backend(self) -> None:
+        backend = self.__sampler.backend
+        hook(backend, "reset", self.__reset)
+        if isinstance(backend, HDFBackend):
+            for name in ("grow", "save_step"):
+                hook(backend, name, _whole)
+
+    def __enter__(self) -> Self:
+        self.__blocks += 1
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.__blocks -= 1
+        self.__pause()
+
+    def __pause(self) -> None:
+        """Close, unless the user's ``with`` block keeps the monitor open over many calls."""
+        if self.__blocks == 0:
+            self.close()
+
+    def last_state(self) -> emcee.State | None:
+        """Return the sampler's latest step, however it was made."""
+        self.__catch_up()
+        cursor = self.__cursor
+        if cursor.coords is None:
+            return None
+        if cursor.random_state is None and cursor.steps:
+            return self.__sampler.get_last_sample()
+        for state in (self.__latest, getattr(self.__sampler, "_previous_state", None)):
+            # A step that was cut short may have moved half the walkers.
+            if state is not None and np.array_equal(state.coords, cursor.coords):
+                return emcee.State(state.coords, state.log_prob, state.blobs, cursor.random_state, copy=True)
+        return emcee.State(cursor.coords, random_state=cursor.random_state, copy=True)
+
+    def __settle(self) -> int:
+        """Flush under the monitor's lock, as another thread may be reading; return the number of draws."""
+        return self.draws
+
+    def __catch_up(self) -> int:
+        """Count the steps that the backend has and the accumulator lacks; return how many it has."""
+        self.__settle()
+        backend = self.__sampler.backend
+        stored = stored_count(backend)
+        if stored == 0 and self.__cursor.steps:  # it was cleared through another object, or replaced
+            self.__move(replace(self.__cursor, steps=0, last=""))
+            self.save()
+        if not holds(backend, self.__cursor.steps, self.__cursor.last):
+            raise InputError(
+                f"the backend no longer holds the {self.__cursor.steps:,} steps that were counted, so its steps "
+                "cannot be told from them. Is another sampler writing to it? Make a new sampler and attach to that."
+            )
+        for coords, log_prob in stored_steps(backend, self.__cursor.steps, stored):
+            with uninterrupted():
+                self.__count(_Steps(coords, log_prob, self.__cursor.steps + 1 + np.arange(len(coords))), None)
+        return stored
+
+    def __move(self, cursor: Cursor, **draws: Any) -> None:
+        """Change the cursor together with the draws that it covers."""
+        accumulator, before = self.__accumulator, self.__cursor
+        count = accumulator.N + accumulator.skipped
+        with uninterrupted():
+            self.__cursor = cursor
+            try:
+                self(**draws or {"states": [], "log_p": []}, user_state={"emcee": vars(cursor)})
+            except BaseException:
+                if draws and accumulator.N + accumulator.skipped == count:
+                    self.__cursor = before
+                raise
+
+    def __count(self, steps: _Steps, random_state: Any) -> None:
+        coords, log_prob, numbers = steps
+        tip = coords[-1].astype(np.float64), log_prob[-1].astype(np.float64)
+        cursor = replace(self.__cursor, coords=tip[0], log_prob=tip[1], random_state=random_state)
+        if numbers.any():
+            row = numbers.argmax()
+            last = digest(coords[row], log_prob[row], dtype=self.__dtype)
+            cursor = replace(cursor, steps=int(numbers[row]), last=last, undo=None)
+        walkers, before = coords.shape[1], self.__cursor
+        try:
+            self.__move(cursor, **self.__convert(coords, log_prob, cursor.round * walkers))
+        except InputError as error:
+            if self.__cursor is before and error.positions and (good := error.positions[0] // walkers):
+                self.__count(_Steps(coords[:good], log_prob[:good], numbers[:good]), None)
+            raise
+
+    @property
+    def __dtype(self) -> Any:
+        return getattr(self.__sampler.backend, "dtype", np.float64)
+
+    def flush(self) -> None:
+        if self.__buffer:
+            with uninterrupted():
+                # The list stays the same object: the sampler may be about to append to it.
+                if steps := self.__buffer[:]:
+                    del self.__buffer[: len(steps)]
+                    *columns, random_states = zip(*steps, strict=True)
+                    self.__count(_Steps(*map(np.array, columns)), random_states[-1])
+
+    def __reset(self, plain: Callable[..., None], *arguments: Any, **options: Any) -> None:
+        if plain.__self__ is self.__sampler.backend:  # type: ignore[attr-defined]
+            try:
+                self.__settle()
+                self.__move(self.__cursor.cleared())
+                self.save()
+            finally:
+                self.__pause()
+        _whole(plain, *arguments, **options)
+
+    def __begin(self, given: dict[str, Any]) -> int:
+        """Get ready for a call of ``sample``; return the number of steps in the backend."""
+        self.__hook_backend()
+        stored = self.__catch_up()
+        if "initial_state" in given:
+            start, random = emcee.State(given["initial_state"]), np.random.RandomState()
+            try:
+                random.set_state(given.get("rstate0") or start.random_state)
+            except Exception:  # emcee ignores a random state that it cannot use
+                random.set_state(self.__sampler.random_state)
+            before = self.__cursor
+            self.__move(before.started(start.coords, random.get_state(), self.draws, self.__dtype))
+            if self.__cursor.round != before.round or not before.starts:
+                self.save()  # the backend's steps do not show where a new start lies among them
+        return stored
+
+    def __sample(self, plain: Callable[..., Iterator[Any]], *arguments: Any, **options: Any) -> Iterator[Any]:
+        given = dict(zip(_SAMPLE_ARGUMENTS, arguments, strict=False)) | options
+        store, every = given.get("store", True), int(given.get("thin") or 1)
+        walkers, append = self.__sampler.nwalkers, self.__buffer.append
+        most = max(1, _BUFFER_NUMBERS // (walkers * self.__sampler.ndim + 312))  # 312 for the random state
+        steps = plain(*arguments, **options)
+        try:
+            stored = self.__begin(given)
+            room, deadline = 1, 0.0
+            for step, state in enumerate(steps, 1):
+                number = stored + step // every if store and step % every == 0 else 0
+                # emcee goes on to change this state in place.
+                append((state.coords.copy(), state.log_prob.copy(), number, state.random_state))
+                room -= 1
+                if room <= 0 or time.monotonic() > deadline:
+                    self.__latest = state
+                    # Stopping exactly when a check is due keeps a seeded run's stopping step the same.
+                    room = min(most, -((self.__settle() - self.due) // walkers))
+                    deadline = time.monotonic() + _BUFFER_SECONDS
+                yield state
+        except (KeyboardInterrupt, SystemExit):
+            self.__catch_up()  # emcee may have stored a step that it did not get to yield
+            raise
+        finally:
+            del steps  # ends emcee's progress bar before the live line
+            self.__pause()
+
+
+def _whole(plain: Callable[..., None], *arguments: Any, **options: Any) -> None:
+    """Write to a backend with signals held back: stopped half-way, emcee leaves a broken random state in the file."""
+    with uninterrupted():
+        plain(*arguments, **options)
