@@ -36,7 +36,8 @@ _FLAGS = (
     (r"\b(draws|method)='([\w-]+)'", r"--\1 \2"),
     (r"\bcontinuous=True\b", "--continuous"),
     (r"\bdiscrete=\[\.\.\.\]", "--discrete"),
-    (r"\b(with|^)( ?)bounds\b", r"\1\2--bounds"),
+    (r"\bwith bounds\b", "with --bounds"),
+    (r"\bbounds has\b", "--bounds has"),
     (r"Feed the accumulator states and their log masses", "Give a file with a state and its log mass in each row"),
     (r"Does the key leave out a variable", "Does --state leave out a column"),
 )

@@ -38,7 +38,9 @@ class Run:
         for estimate in self.history:
             history.add(estimate)
         state = {STATE_KEY: {"writer": writer, "rounding": self.rounding, "sources": self.sources}}
-        monitor = {"history": history.dump(), "user_state": state}
+        draws = self.accumulator.N + self.accumulator.skipped
+        # As a Monitor writes it. One cannot be given a finished accumulator together with an existing file.
+        monitor = {"history": history.dump(), "user_state": state, "user_state_at": draws}
         try:
             checkpoint.write(path, {"accumulator": self.accumulator.__getstate__(), "monitor": monitor})
         except OSError as error:

@@ -4,10 +4,12 @@ import os
 import time
 from typing import Any
 
+import numpy as np
+
 from mmstream.checkpoint import damage_reported
 from mmstream.cli._arguments import Request
 from mmstream.cli._feed import feed, from_emcee, inspect
-from mmstream.cli._output import Exit, on_terminal, say, show, stop_code, verdict
+from mmstream.cli._output import Exit, say, show, stop_code, verdict
 from mmstream.cli._rounding import Rounding
 from mmstream.cli._runs import STATE_KEY, own_state
 from mmstream.errors import CheckpointError
@@ -19,6 +21,7 @@ from mmstream.results import Estimate
 
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.005, 0.25
 _REFRESH_SECONDS = 1.0
+_PAUSE_SECONDS = 2.0
 _REFRESH_PATIENCE = 20
 """Seconds of waiting for each second spent on a refresh and a save."""
 
@@ -48,6 +51,7 @@ class _Session:
         self._path = request.files[0]
         self._rounding = Rounding()
         self._fed = False
+        self._counted_rows = 0
         self.shown: int | None = None
         """The number of draws in the last line of JSON."""
         self.monitor = self._monitor(None)
@@ -59,7 +63,7 @@ class _Session:
         return Monitor(
             None if first is None else request.accumulator(from_emcee(first)),
             checkpoint=request.checkpoint,
-            progress=on_terminal() and not request.json,
+            progress=not request.json,
             tolerance=request.tolerance,
             method=request.method,
         )
@@ -89,7 +93,7 @@ class _Session:
                 raise CheckpointError(
                     f"checkpoint {path} was made with another --{name}. Give the same flags, or another path."
                 )
-        say(f"resuming from {path}, which holds {self.monitor.draws:,} draws.")
+        say(f"resuming from {path}, which holds {self.monitor.draws:,} draws: {self.estimate(quiet=True):brief}.")
         return position
 
     def follow(self) -> None:
@@ -97,13 +101,17 @@ class _Session:
         if self._path != "-" and not os.path.exists(self._path):
             say(f"waiting for {source_name(self._path)} to appear.")
         wait, due, stale = _SHORTEST_WAIT, time.monotonic() + _REFRESH_SECONDS, self.monitor.resumed
+        latest = time.monotonic()
         while True:
-            arrived = self._poll()
-            stale = stale or arrived
-            # Judged only here, so that all that the file holds already is used, however it is sorted.
-            if self.follower.finished or (self.monitor.done and self._is_narrow()):
+            if arrived := self._poll():
+                stale, latest = True, time.monotonic()
+            if self.follower.finished:
                 return
-            if stale and (started := time.monotonic()) >= due:
+            # Judged only between polls, so that all that the file holds already is used.
+            whole = not self._is_table() or time.monotonic() - latest >= _PAUSE_SECONDS
+            if whole and self.monitor.done and self._is_narrow():
+                return
+            if whole and stale and (started := time.monotonic()) >= due:
                 self._refresh()
                 stale, now = False, time.monotonic()
                 due = now + max(_REFRESH_SECONDS, _REFRESH_PATIENCE * (now - started))
@@ -141,6 +149,12 @@ class _Session:
             place = {"file": self._names(), "position": self.follower.position}
             state = {STATE_KEY: {"writer": "watch", "rounding": self._rounding, **place}}
         feed(self.monitor, batch, state)
+        if batch.counts is not None:
+            self._counted_rows += int(np.count_nonzero((batch.counts > 0) & (batch.log_p > -np.inf)))
+
+    def _is_table(self) -> bool:
+        """Tell whether each state has come once, with its count. The top of such a table looks like all of Z."""
+        return 0 < self._counted_rows <= self.monitor.accumulator.M
 
     def _is_narrow(self) -> bool:
         """Decide again with all the draws: ``done`` dates from the monitor's last check."""
@@ -151,12 +165,10 @@ class _Session:
         """The monitor refreshes and saves only as draws arrive, which would leave out the last before a pause."""
         self.monitor.refresh()
         self.save()
-        estimate = self.estimate(quiet=True)
         if self._request.json:
+            estimate = self.estimate(quiet=True)
             show(estimate, as_json=True)
             self.shown = estimate.draws
-        elif not on_terminal():
-            say(f"{estimate:brief}, {estimate.draws:,} draws")
 
     def estimate(self, quiet: bool = False) -> Estimate:
         return self._rounding.judged(self.monitor.estimate(), self.monitor.accumulator, quiet)

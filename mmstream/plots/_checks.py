@@ -16,7 +16,7 @@ _BINS = 30
 
 def gap(ax: Axes, subject: Subject) -> Axes:
     estimate, curve = subject.estimate, gap_curve(subject.accumulator)
-    style.label(ax, "Estimate against gap", "draws between sighting and recapture", "log Z")
+    style.label(ax, "Estimate against gap", "gap, in draws", "log Z")
     if curve is None:
         if estimate.draws == 0 or math.isnan(estimate.log_z):
             return style.explain(ax, style.why_no_number(estimate))
@@ -63,9 +63,9 @@ def visits(ax: Axes, subject: Subject) -> Axes:
         else:
             ax.plot(grid, means / -np.expm1(-means), color="black", linewidth=1, label="expected, if seen")
     ax.set_yscale("log")
-    ax.set_ylim(0.6, max(12.0, ax.get_ylim()[1]))
+    ax.set_ylim(0.6, max(12.0, 1.3 * ax.get_ylim()[1]))
     ax.yaxis.set_minor_formatter(NullFormatter())
-    ax.locator_params(axis="x", nbins=6)
+    ax.locator_params(axis="x", nbins=6 if abs(heaviest) < 1e3 else 3)
     style.legend(ax)
     return style.stamp(ax, estimate.reliable)
 

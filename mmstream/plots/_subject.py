@@ -28,8 +28,10 @@ class Subject:
 
     @property
     def trace(self) -> list[Estimate]:
-        """The history, ending with the present estimate."""
-        return [*(past for past in self.history if 0 < past.draws < self.estimate.draws), self.estimate]
+        """The history up to the present estimate, without a start that is both tiny and unreliable."""
+        now = self.estimate
+        start = min([now.draws / 100, *(past.draws / 4 for past in self.history if past.reliable)])
+        return [*(past for past in self.history if start < past.draws < now.draws), now]
 
     @property
     def continuous(self) -> bool:

@@ -55,7 +55,8 @@ def unseen(ax: Axes, subject: Subject) -> Axes:
     ax.set_ylim((floor, 1.3) if floor < 0.01 else (-0.02, 1.02))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     if len(trace) == 1 or not last.missing_fraction > floor:
-        ax.set_title(f"Unseen share of Z: {100 * last.missing_fraction:.3g}%", loc="left", fontsize="medium")
+        share = "<0.001%" if last.missing_fraction < 1e-5 else f"{100 * last.missing_fraction:.3g}%"
+        ax.set_title(f"Unseen share of Z: {share}", loc="left", fontsize="medium")
     return style.stamp(ax, last.reliable)
 
 
@@ -79,8 +80,8 @@ def _draw(ax: Axes, trace: list[Estimate], values: Floats, bands: Floats) -> Non
         steps = list(members)
         part, name = slice(steps[0], steps[-1] + 2), names.pop(reliable, None)
         ax.plot(draws[part], values[part], **style.line(reliable))
-        shade = {"color": style.colour(reliable), "alpha": 0.25 if reliable else 0.12, "linewidth": 0}
-        ax.fill_between(draws[part], *bands[part].T, label=name if reliable else None, **shade)
+        (low, high), shade = bands[part].T, (style.colour(reliable), 0.25 if reliable else 0.12)
+        ax.fill_between(draws[part], low, high, facecolor=shade, linewidth=0, label=name if reliable else None)
         if not reliable:
             ends = draws[part][[0, -1]]
             ax.axvspan(*ends, facecolor="none", edgecolor=style.BAD, hatch="//", alpha=0.3, linewidth=0, label=name)
