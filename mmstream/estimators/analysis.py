@@ -8,6 +8,7 @@ import numpy as np
 from mmstream._types import Floats
 from mmstream.estimators import advice, anytime, good_turing, independence, recapture
 from mmstream.estimators.count_fit import count_profile
+from mmstream.estimators.forecast import growth_needed
 from mmstream.estimators.inclusion import Root
 from mmstream.estimators.independent import LIVE_METHODS, Sample
 from mmstream.estimators.intervals import Fit, finish, interval
@@ -156,12 +157,27 @@ class Analysis:
             seen = good_turing.good_toulmin_poisson(sample.nodes, sample.draws, sample.lift)
         return sample.fit_at(method, max(0.0, -math.log(seen)), trials)
 
+    def forecast(self, estimate: Estimate, tolerance: float) -> float | None:
+        """Return the N at which the anytime half-width should reach the tolerance, or None with no repeats."""
+        half_width = (estimate.interval[1] - estimate.interval[0]) / 2
+        if not math.isfinite(half_width):
+            return None
+        if half_width <= tolerance or estimate.stderr == 0:
+            return float(estimate.draws)
+        chain = estimate.method == "recapture"
+        if chain:  # a young chain's interval is widened for its noisy variance, which will pass
+            half_width = min(half_width, estimate.stderr * anytime.boundary(estimate.stderr, 1 - estimate.level))
+        shrink = max(half_width / tolerance, 1.02)
+        if self.tally.table.size == 0:
+            return estimate.draws * shrink**2
+        return estimate.draws * growth_needed(self.tally.spectrum.nodes(), estimate.missing_fraction, shrink, chain)
+
     def report(self, fit: Fit, level: float, at_all_times: bool = False) -> Estimate:
         """Put an interval on a fit."""
         tally = self.tally
         if not at_all_times:
             bounds = interval(fit, (1 - level) / 2)
-        elif fit.method in METHODS[:-1] and 0 < tally.blocks.length == tally.draws:
+        elif fit.method in METHODS[:-1] and 0 < tally.blocks.length == tally.draws and anytime.suits_exact(fit):
             bounds = anytime.exact_interval(tally.blocks, fit, 1 - level)
         else:
             bounds = anytime.boundary_interval(fit, 1 - level)

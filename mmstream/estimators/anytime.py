@@ -35,6 +35,15 @@ def _edge(outside: Callable[[float], bool], inside: float, step: float, limit: f
     return inside + math.copysign(far, step)
 
 
+def suits_exact(fit: Fit) -> bool:
+    """Tell whether over a tenth of the mass is unseen.
+
+    With less, the count of repeats is mostly noise from the start of the run, and ``exact_interval`` grows to
+    many times the ordinary width.
+    """
+    return fit.log_z - fit.log_seen > 0.105
+
+
 def exact_interval(table: BlockTable, fit: Fit, alpha: float) -> tuple[float, float]:
     """Invert the martingale of repeats in one ordered stream of independent draws.
 
@@ -60,16 +69,19 @@ def exact_interval(table: BlockTable, fit: Fit, alpha: float) -> tuple[float, fl
     return min(fit.log_seen + low, fit.log_z), max(fit.log_seen + high, fit.log_z)
 
 
-def boundary_interval(fit: Fit, alpha: float) -> tuple[float, float]:
-    """Widen the ordinary interval to the boundary for a Gaussian walk; approximate, as the variance is estimated.
+def boundary(stderr: float, alpha: float) -> float:
+    """Return the number of standard errors that a Gaussian walk ever exceeds with probability ``alpha``.
 
     The walk is the score for log Z, whose variance is the information 1/stderr².
     """
+    # The grid continues downwards, with weights that shrink, for more information than it was laid for.
+    extra = max(0, math.ceil(-math.log2(stderr)) - 13)
+    steps = _LAMBDAS / (stderr * 2.0**extra)
+    return _edge(lambda z: _crosses(steps * z - steps**2 / 2, alpha / (1 + extra / 8)), 0.0, 2.0, 30.0)
+
+
+def boundary_interval(fit: Fit, alpha: float) -> tuple[float, float]:
+    """Widen the ordinary interval to the ``boundary``; approximate, as the variance is estimated."""
     if not 0 < fit.stderr < math.inf:
         return interval(fit, alpha / len(_LAMBDAS))
-    scale = 1 / fit.stderr
-    # The grid continues downwards, with weights that shrink, for more information than it was laid for.
-    extra = max(0, math.ceil(math.log2(scale)) - 13)
-    steps = _LAMBDAS * (scale / 2.0**extra)
-    score = _edge(lambda z: _crosses(steps * z - steps**2 / 2, alpha / (1 + extra / 8)), 0.0, 2.0, 30.0)
-    return interval(fit, float(special.ndtr(-score)))
+    return interval(fit, float(special.ndtr(-boundary(fit.stderr, alpha))))
