@@ -20,7 +20,9 @@ class LiveLine:
         self._tqdm, self._stream = tqdm, sys.stderr
         self._start = time.monotonic(), draws
         self._next_entry, self._unwritten = 0.0, ""
+        self._notebook = type(self._stream).__module__.startswith("ipykernel")
         self._bar: Any = None
+        self._widest = 0
 
     def show(self, estimate: Estimate, goal: float | None) -> None:
         """Show an estimate; ``goal`` is the number of draws at which the tolerance should be met."""
@@ -28,7 +30,7 @@ class LiveLine:
             return
         parts = self._parts(estimate, goal)
         with contextlib.suppress(OSError, ValueError):  # a closed pipe or a full disk must not stop the sampler
-            if self._stream.isatty() or type(self._stream).__module__.startswith("ipykernel"):
+            if self._notebook or self._stream.isatty():
                 self._redraw(parts)
                 return
             self._unwritten, now = " | ".join(parts), time.monotonic()
@@ -54,12 +56,15 @@ class LiveLine:
 
     def _redraw(self, parts: list[str]) -> None:
         if self._bar is None:
-            self._bar = self._tqdm(bar_format="{desc}", file=self._stream, dynamic_ncols=True)
+            position = 0 if self._notebook else None  # a notebook cannot move its cursor to another line
+            options = {"file": self._stream, "dynamic_ncols": True, "leave": False, "position": position}
+            self._bar = self._tqdm(bar_format="{desc}", **options)
         width = self._bar.format_dict["ncols"] or 0
         # A number cut short would read as another number, so whole parts go: N first, then the forecast.
         while len(parts) > 1 and 0 < width < len(" | ".join(parts)):
             del parts[1]
         self._bar.set_description_str(" | ".join(parts))
+        self._widest = min(max(self._widest, len(self._bar.desc)), width or sys.maxsize)
 
     def _append(self) -> None:
         text, self._unwritten = self._unwritten, ""
@@ -71,4 +76,6 @@ class LiveLine:
         with contextlib.suppress(OSError, ValueError):
             self._append()
             if self._bar is not None:
+                # Left to tqdm, a stale copy of the line stays behind when a bar above it has closed first.
                 self._bar.close()
+                self._tqdm.write(f"\r{self._bar.desc:{self._widest}}", file=self._stream)

@@ -1,0 +1,49 @@
+"""The committed version 1 files open, hold what they were given, and go on as an unbroken run does."""
+
+import gzip
+from collections import Counter
+
+import pytest
+
+import mmstream_emcee
+from checkpoints.kinds import OPTIONS, assert_same, begun, observed, part, stream
+from checkpoints.make_version_1 import FOLDER, STEPS, USER_STATE, new_sampler, size_of
+from mmstream import MassAccumulator, MergeError, Monitor
+
+
+def unpacked(kind, folder):
+    data = gzip.decompress((FOLDER / f"{kind}.mms.gz").read_bytes())
+    assert data[:12] == b"MMSTREAM\1\0\0\0"
+    (folder / kind).write_bytes(data)
+    return folder / kind
+
+
+@pytest.mark.parametrize("kind", OPTIONS)
+def test_holds_its_stream_and_goes_on(kind, tmp_path):
+    size, fresh = size_of(kind), begun(kind)
+    draws = stream(kind, 4 * size)
+    fresh.update_many(**part(draws, 0, size))
+    with Monitor(checkpoint=unpacked(kind, tmp_path)) as monitor:
+        assert_same(monitor.user_state, USER_STATE, 0)
+        assert [(past.draws, past.states) for past in monitor.history] == [(fresh.N, fresh.M)]
+        assert_same(observed(monitor.accumulator), observed(fresh), 1e-8)
+        for feed in (monitor, fresh.update_many):
+            feed(**part(draws, size, None))
+        assert_same(observed(monitor.accumulator), observed(fresh), 1e-8)
+
+
+def test_counts_match_a_plain_counter_and_the_run_is_recognised(tmp_path):
+    acc = MassAccumulator.load(unpacked("keep_states", tmp_path))
+    draws = stream("keep_states", size_of("keep_states"))
+    assert {tuple(s.state): s.count for s in acc.heaviest(acc.M)} == Counter(map(tuple, draws["states"]))
+    twin = begun("keep_states")
+    twin.update_many(**draws)
+    with pytest.raises(MergeError, match="own seed"):
+        acc.merge(twin)
+
+
+def test_an_emcee_run_goes_on(tmp_path):
+    options = {"store": False, "skip_initial_state_check": True}
+    resumed = mmstream_emcee.run(new_sampler()[0], None, STEPS, checkpoint=unpacked("emcee", tmp_path), **options)
+    unbroken = mmstream_emcee.run(*new_sampler(), 2 * STEPS, **options)
+    assert_same(observed(resumed.accumulator), observed(unbroken.accumulator), 1e-8)
