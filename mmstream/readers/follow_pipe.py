@@ -26,7 +26,7 @@ class PipeTail:
         self._stream = TextStream(self._source, options)
         self._ledger = ledger
         self._notices = notices
-        self._chunks: queue.Queue[bytes | InputError] = queue.Queue(64)
+        self._chunks: queue.Queue[bytes | InputError] = queue.Queue(8)
         self._closed = threading.Event()
         self._batches: Iterator[Batch] = iter(())
         # A pipe always starts afresh, and may or may not replay what an earlier one gave.
