@@ -10,6 +10,8 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+from dask.base import compute
+from dask.delayed import delayed
 
 from mmstream import Estimate, InputError, MassAccumulator, Summary, state_shard
 from mmstream_dask._order import NEVER, Ints, early_returns, first_two, returns_too_soon
@@ -82,15 +84,15 @@ def estimate(
     partitions = frame.to_delayed()
     # Dask picks its way of shuffling from the scheduler in force while the graph is built.
     with dask.config.set({} if client is None else {"scheduler": client}):
-        lengths, openings = zip(*dask.compute(*(dask.delayed(_survey)(p, columns) for p in partitions)), strict=True)
+        lengths, openings = zip(*compute(*(delayed(_survey)(p, columns) for p in partitions)), strict=True)
         starts = np.cumsum([0, *lengths]).tolist()
         records = dd.from_delayed(
-            [dask.delayed(_records)(p, columns, *starts[i : i + 2]) for i, p in enumerate(partitions)],
+            [delayed(_records)(p, columns, *starts[i : i + 2]) for i, p in enumerate(partitions)],
             meta=_records(frame._meta, columns, 0, 0),
             verify_meta=False,
         )
         dealt = records.shuffle("key", npartitions=shards or len(partitions), ignore_index=True).to_delayed()
-        summary, returns = tree_reduced(_add, [dask.delayed(_reduce)(shard, starts[-1]) for shard in dealt], client)
+        summary, returns = tree_reduced(_add, [delayed(_reduce)(shard, starts[-1]) for shard in dealt], client)
     result = summary.estimate(method, level=level)
     faults = _twins(openings) + (_CORRELATED,) * (counts is None and returns_too_soon(returns))
     return replace(result, reliable=False, warnings=faults + result.warnings) if faults else result

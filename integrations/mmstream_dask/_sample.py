@@ -4,8 +4,8 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
-import dask
 import numpy as np
+from dask.delayed import delayed
 
 from mmstream import InputError, MassAccumulator
 from mmstream_dask._tree import tree_reduced
@@ -31,7 +31,7 @@ def sample(
     """
     if not callable(draw_chunk):
         raise InputError(f"draw_chunk is a {type(draw_chunk).__name__}; give a function of one seed.")
-    run = dask.delayed(partial(_run_chunk, draw_chunk, MassAccumulator(**options).options), pure=False)
+    run = delayed(partial(_run_chunk, draw_chunk, MassAccumulator(**options).options), pure=False)
     return tree_reduced(MassAccumulator.merge, [run(seed) for seed in _distinct(seeds)], client)
 
 

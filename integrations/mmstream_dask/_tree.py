@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import dask
+from dask.delayed import delayed
 
 
 def tree_reduced(combine: Callable[[Any, Any], Any], leaves: Sequence[Any], client: Any) -> Any:
@@ -13,6 +13,6 @@ def tree_reduced(combine: Callable[[Any, Any], Any], leaves: Sequence[Any], clie
     """
     level = list(leaves)
     while len(level) > 1:
-        pairs = [dask.delayed(combine, pure=False)(*level[i : i + 2]) for i in range(0, len(level) - 1, 2)]
+        pairs = [delayed(combine, pure=False)(*level[i : i + 2]) for i in range(0, len(level) - 1, 2)]
         level = pairs + level[2 * len(pairs) :]
     return level[0].compute(scheduler=client)
