@@ -178,7 +178,7 @@ class MassAccumulator:
         if discrete_only and self._space is not None:
             raise InputError(f"{discrete_only} is for discrete states, and this accumulator has continuous=True.")
         if self._analysis is None:
-            self._analysis = Analysis(tally, self._roots, self._space.obstacle if self._space else "")
+            self._analysis = Analysis(tally, self._roots, self._space)
         return self._analysis
 
     @property

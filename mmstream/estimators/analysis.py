@@ -1,6 +1,7 @@
 """One look at a tally: picks the estimator that suits its draws, and gathers the checks."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +13,11 @@ from mmstream.estimators.forecast import growth_needed
 from mmstream.estimators.inclusion import Root
 from mmstream.estimators.independent import LIVE_METHODS, Sample
 from mmstream.estimators.intervals import Fit, finish, interval
+from mmstream.estimators.overlap import footprint, lie_apart
 from mmstream.estimators.pooling import Pooled, meeting_faults, pool
 from mmstream.estimators.rao_blackwell import solve_rao_blackwell
 from mmstream.results import Estimate
+from mmstream.tally.continuum import Continuum
 from mmstream.tally.runs import FinishedRun, Order, Recapture
 from mmstream.tally.spectrum import Nodes
 from mmstream.tally.tally import Tally
@@ -28,9 +31,9 @@ METHODS = (
 class Analysis:
     """Everything estimated from a tally, each part computed at most once. It is stale after the next draw."""
 
-    def __init__(self, tally: Tally, roots: dict[str, Root], obstacle: str = "") -> None:
-        """``roots`` are warm starts; ``obstacle`` is why a continuous space has no grid, if it has none."""
-        self._obstacle = obstacle
+    def __init__(self, tally: Tally, roots: dict[str, Root], space: Continuum | None = None) -> None:
+        """``roots`` are warm starts; ``space`` is given for continuous draws."""
+        self._space = space
         self.tally = tally
         self.log_seen = tally.spectrum.log_seen
         self._roots = roots
@@ -50,7 +53,10 @@ class Analysis:
         tally = self.tally
         if tally.blocks.length == 0:
             return None
-        return recapture.analyse(tally.blocks, len(tally.chains), tally.settings.continuous)
+        run, space = recapture.analyse(tally.blocks, len(tally.chains), tally.settings.continuous), self._space
+        if space and space.has_ended_chains and lie_apart([footprint(points) for points in space.late_points()]):
+            run = replace(run, mixing_faults=(*run.mixing_faults, advice.NEVER_MEET))
+        return run
 
     def finished_runs(self) -> list[FinishedRun]:
         """Return the merged runs, and the present one as if it ended here."""
@@ -58,8 +64,10 @@ class Analysis:
         if not tally.identity.name:
             return list(tally.finished)
         visits = tally.visits if tally.settings.keep_states and self.live_run else None
-        run = FinishedRun(tally.identity.name, tuple(tally.identity.digests), self.order, self.live_run, visits)
-        return [*tally.finished, run]
+        late = self._space.late_points() if self._space else []
+        points = footprint(np.vstack(late)) if late else None
+        name, digests = tally.identity.name, tuple(tally.identity.digests)
+        return [*tally.finished, FinishedRun(name, digests, self.order, self.live_run, visits, points)]
 
     @cached_property
     def dependence(self) -> tuple[str, ...]:
@@ -111,7 +119,7 @@ class Analysis:
             method = "recapture" if self.as_chain else "ipw"
         if tally.draws == 0 and self.pooled is None:
             warning = advice.ALL_SKIPPED if tally.skipped else advice.NO_DRAWS
-            warning = advice.NO_GRID[self._obstacle] if tally.set_aside else warning
+            warning = advice.NO_GRID[self._space.obstacle] if self._space and tally.set_aside else warning
             return Fit(method, math.nan, self.log_seen, math.nan, (warning,))
         fit = self._recapture() if method == "recapture" else self._independent(method, inclusion)
         if not (tally.settings.continuous or fit.warnings):
@@ -127,6 +135,9 @@ class Analysis:
         fit = pooled.fit.warned(
             *meeting_faults(tally.meetings, pooled.fit, pooled.effective_draws / max(1, tally.draws))
         )
+        if self._space and tally.finished:
+            footprints = [run.footprint for run in self.finished_runs() if run.footprint is not None]
+            fit = fit.warned(advice.RUNS_NEVER_MEET) if lie_apart(footprints) else fit
         return fit.warned(advice.UNORDERED) if tally.aggregated else fit
 
     def _independent(self, method: str, inclusion: str) -> Fit:

@@ -16,6 +16,16 @@ Average = tuple[Floats, Floats, tuple[str, ...]]
 """The mean and its variance for each column of the values, and warnings."""
 
 
+def _unseen_variance(values: Floats, draws: float) -> Floats:
+    """Allow for a rare value that no draw has shown, so that an event never seen has no error bar of 0.
+
+    Two standard errors then reach 3/N of the values' range, the usual bound on an unseen event.
+    """
+    reach = np.ptp(values, axis=0)
+    reach = np.where(reach > 0, reach, np.where(values[0] != 0, abs(values[0]), 1.0))
+    return (1.5 * reach / draws) ** 2
+
+
 def independent_mean(analysis: Analysis, values: Floats) -> Average:
     """Weight each state's (M, k) values by its exact expected count.
 
@@ -30,8 +40,8 @@ def independent_mean(analysis: Analysis, values: Floats) -> Average:
         for column, deviation in enumerate(deviations.T):
             direct = weighting.own * deviation
             error = direct + weighting.drift(direct) / weighting.stiffness * weighting.own
-            # One state of mass Z/N can always have been missed.
-            variance[column] = max(weighting.covariance(error, error), variance[column] / sample.draws)
+            variance[column] = max(0.0, weighting.covariance(error, error))
+    variance += _unseen_variance(values, sample.draws)
     about_z = (advice.NO_REPEATS, advice.few_repeats(sample.repeats))
     warnings = tuple(warning for warning in analysis.fit("ipw").warnings if warning not in about_z)
     return mean, variance, warnings + ((advice.FEW_DRAWS,) if sample.draws < 30 else ())
@@ -49,6 +59,7 @@ def chain_mean(analysis: Analysis, pooled: Pooled, values: Floats) -> Average:
     mean, variance = shares @ means, shares**2 @ variances
     if len(parts) > 1:
         variance = np.maximum(variance, shares**2 @ (means - mean) ** 2 / (1 - shares @ shares))
+    variance += _unseen_variance(values, pooled.effective_draws)
     between_runs = [
         w
         for w in analysis.fit("recapture").warnings

@@ -82,7 +82,9 @@ def analyse(table: BlockTable, chains: int, continuous: bool) -> Recapture:
     mixing = [*chosen.faults, *_length_faults(chosen, draws.sum(), chains, tau, batches.chains)]
     if batches.chains_differ(trace.residuals, draws) or batches.chains_differ(residuals, exposure):
         mixing.append(advice.CHAINS_DISAGREE)
-    apart, misfit = _mark_faults(table, hits, found, reach, chosen, continuous)
+    # A few long stays on heavy states skew the test of temperature, so it is keen only when there are many.
+    keen = not continuous and covariances[:, 0, 0].max() < 1 / 200
+    apart, misfit = _mark_faults(table, hits, found, reach, chosen, continuous, _TILT_ALARM if keen else _ALARM)
     if continuous and (residuals**2).max() > 0.3 * (residuals**2).sum() > 0:
         misfit += (advice.UNEVEN_CELLS,)
 
@@ -134,7 +136,7 @@ def _length_faults(chosen: Plan, draws: float, chains: int, tau_blocks: float, g
 
 
 def _mark_faults(
-    table: BlockTable, hits: Floats, found: Floats, reach: Floats, chosen: Plan, continuous: bool
+    table: BlockTable, hits: Floats, found: Floats, reach: Floats, chosen: Plan, continuous: bool, tilt_alarm: float
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Check where in the found set the hits land; in equilibrium that is in proportion to mass.
 
@@ -161,9 +163,7 @@ def _mark_faults(
 
     apart = (advice.NEVER_MEET,) if surplus(OWN, own, 0.25 * own.sum() + 1e-9) > 0 else ()
     rounding = 1e-3 + 1e-12 * abs(chosen.trace.mean)
-    if tilt := surplus(
-        LOG_MASS, size * means[:, LOG_MASS], rounding * size.sum(), _ALARM if continuous else _TILT_ALARM
-    ):
+    if tilt := surplus(LOG_MASS, size * means[:, LOG_MASS], rounding * size.sum(), tilt_alarm):
         return apart, (advice.wrong_temperature(tilt), *(advice.UNEVEN_CELLS,) * continuous)
     if continuous:
         return apart, (advice.EDGE,) if surplus(COLOUR, 0 * size, 0.0) < 0 else ()

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mmstream._types import Floats
+from mmstream._types import Floats, Ints
 from mmstream.errors import InputError, quote
 from mmstream.interrupts import uninterrupted
 from mmstream.tally.batch import FLOOR, Batch
@@ -22,34 +22,37 @@ from mmstream.tally.tally import Tally
 
 MAX_DIMENSIONS = 20
 _SAMPLE = 8192
-_FIRST_DRAWS, _FIRST_STEPS = 1000, 100
+_FIRST_DRAWS, _FIRST_STEPS, _SETTLED_STEPS = 1000, 100, 390
 _REVIEWS_PER_DOUBLING = 4
 
 
 class Continuum(Saved):
     """The grid, and the thinned sample of points from which it is fitted and reviewed.
 
-    The first grid is laid after 100 steps a chain and replaced at 400. After that a grid is replaced only when,
+    The first grid is laid after 100 steps a chain and replaced after 400. Then a grid is replaced only when,
     at a doubling of the run, the recent draws call for a much different one. The draws before a replacement
     become warm-up.
 
     Attributes
     ----------
-    sample : (n, 2 + width)
-        Time, log density and point, for a pseudo-random one in 2**``thinning`` of the draws.
+    sample : (n, 3 + width)
+        Time, chain group, log density and point, for a pseudo-random one in 2**``thinning`` of the draws.
     reviews, due
         How many reviews there have been, and the time of the next.
+    settled
+        Whether the grid was fitted late enough to be kept.
     obstacle
         Why no grid could be laid at the last attempt: "", "flat", "whole" or "large".
     """
 
-    FIELDS = ("time", "width", "sample", "thinning", "reviews", "due", "obstacle")
+    FIELDS = ("time", "width", "sample", "thinning", "reviews", "due", "settled", "obstacle")
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.time = self.width = self.thinning = self.reviews = 0
         self.sample = np.empty((0, 0))
         self.due = _FIRST_DRAWS
+        self.settled = False
         self.obstacle = ""
         self.chains = Chains()
         self.grid: Grid | None = None
@@ -57,6 +60,17 @@ class Continuum(Saved):
     @property
     def dimensions(self) -> int:
         return max(0, self.width - len(self._settings.discrete))
+
+    def late_points(self) -> list[Floats]:
+        """Return the sampled points from the second half of each group of chains."""
+        groups = [self.sample[self.sample[:, 1] == group, 3:] for group in np.unique(self.sample[:, 1:2])]
+        return [points[len(points) // 2 :] for points in groups]
+
+    @property
+    def has_ended_chains(self) -> bool:
+        """Whether some chains have stopped, so that the warm-up or burn-in may have swallowed them whole."""
+        times, groups = self.sample[:, :1], self.sample[:, 1:2]
+        return len(np.unique(groups[times >= 0.75 * self.time])) < len(np.unique(groups))
 
     def add(self, batch: Batch, tally: Tally) -> None:
         """Take in a batch, or raise and change nothing."""
@@ -130,12 +144,12 @@ class Continuum(Saved):
 
     def _add_between_reviews(self, batch: Batch, tally: Tally) -> None:
         points = np.asarray(batch.states)
-        if self.reviews == 0:
-            self.chains.adopt(self.chains.assign(batch.labels, batch.which)[1])
+        groups, fresh = self.chains.assign(batch.labels, batch.which)
+        self.chains.adopt(fresh)
         if self.dimensions > MAX_DIMENSIONS:
             self.obstacle = "large"
         else:
-            self._keep_sample(points, batch.log_p)
+            self._keep_sample(points, batch.log_p, groups)
         self.time += len(batch)
         if self.grid is None:
             tally.set_aside += len(batch)
@@ -149,12 +163,12 @@ class Continuum(Saved):
         log_masses = np.where(outside, FLOOR, log_p)
         tally.add(replace(batch, states=cells, log_p=log_p, log_masses=log_masses, outward=outward))
 
-    def _keep_sample(self, points: Floats, log_p: Floats) -> None:
+    def _keep_sample(self, points: Floats, log_p: Floats, groups: Ints | int) -> None:
         def chosen(times: Floats) -> Any:
             return mix(times.astype(np.uint64) + np.uint64(1)) % np.uint64(1 << self.thinning) == 0
 
         times = np.arange(self.time, self.time + len(points), dtype=np.float64)
-        rows = np.column_stack([times, log_p, points])[chosen(times)]
+        rows = np.column_stack([times, np.broadcast_to(groups, len(times)), log_p, points])[chosen(times)]
         self.sample = np.vstack([self.sample, rows]) if self.sample.size else rows
         while len(self.sample) > _SAMPLE:
             self.thinning += 1
@@ -164,21 +178,21 @@ class Continuum(Saved):
         if self.reviews == 0 and self.time < _FIRST_STEPS * len(self.chains):
             self.due = _FIRST_STEPS * len(self.chains)
             return
-        doublings, between = divmod(self.reviews, _REVIEWS_PER_DOUBLING)
+        between, ripe = self.reviews % _REVIEWS_PER_DOUBLING, self.time >= _SETTLED_STEPS * len(self.chains)
         self.reviews += 1
         self.due = round(self.time * 2 ** (1 / _REVIEWS_PER_DOUBLING))
         if self.grid is not None:
             self.grid.advance_fence()
-        if self.obstacle == "large" or (self.grid is not None and (between or doublings == 1)):
+        if self.obstacle == "large" or (self.grid is not None and (between or not ripe)):
             return
-        recent = self.sample[self.sample[:, 0] >= self.time / 2, 1:]
+        recent = self.sample[self.sample[:, 0] >= self.time / 2, 2:]
         recent = recent[np.sort(np.unique(recent, axis=0, return_index=True)[1])]
         points, families = self._split(recent[:, 1:])
         whole = len(points) > 1 and ((points == np.rint(points)) & (abs(points) < 2**40)).all(axis=0).any()
         grid = None if whole else Grid.fitted(points, recent[:, 0], families)
         self.obstacle = "whole" if whole else "flat" if grid is None else ""
-        if grid is not None and (self.grid is None or doublings == 2 or not self.grid.resembles(grid)):
-            self.grid = grid
+        if grid is not None and (self.grid is None or not self.settled or not self.grid.resembles(grid)):
+            self.grid, self.settled = grid, ripe
             tally.restart()
 
     def dump(self) -> dict[str, Any]:

@@ -62,6 +62,8 @@ class FinishedRun:
     order: Order
     recapture: Recapture | None
     visits: Visits | None
+    footprint: Floats | None
+    """For a continuous space, a few of the run's points."""
 
     def dump(self) -> dict[str, Any]:
         recapture = self.recapture and {f.name: getattr(self.recapture, f.name) for f in fields(Recapture)}
@@ -73,6 +75,7 @@ class FinishedRun:
             "order": order,
             "recapture": recapture,
             "visits": visits,
+            "footprint": self.footprint,
         }
 
     @classmethod
@@ -84,4 +87,4 @@ class FinishedRun:
             visits.check(size)
         if data["recapture"] is not None:
             recapture = Recapture(**with_tuples(data["recapture"]))
-        return cls(data["name"], tuple(data["digests"]), Order(**data["order"]), recapture, visits)
+        return cls(data["name"], tuple(data["digests"]), Order(**data["order"]), recapture, visits, data["footprint"])
