@@ -4,7 +4,7 @@ import inspect
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import emcee
 import numpy as np
@@ -12,29 +12,21 @@ from emcee.backends import HDFBackend
 
 from mmstream import InputError, MassAccumulator, Monitor, uninterrupted
 from mmstream_emcee._backend import require_whole, stored_count, stored_steps
+from mmstream_emcee._buffer import StepBuffer, Steps
 from mmstream_emcee._cursor import Cursor, digest, holds
-from mmstream_emcee._draws import Array, Converter, Key
+from mmstream_emcee._draws import Converter, Key
 from mmstream_emcee._hooks import hook
 from mmstream_emcee._resume import saved_cursor
 
-_BUFFER_NUMBERS = 1 << 20
 _BUFFER_SECONDS = 0.25
 _SAMPLE_ARGUMENTS = tuple(inspect.signature(emcee.EnsembleSampler.sample).parameters)[1:]
-
-
-class _Steps(NamedTuple):
-    """Consecutive steps. ``numbers`` are their places in the backend, from 1; 0 is a step that was not stored."""
-
-    coords: Array
-    log_prob: Array
-    numbers: Array
 
 
 class SamplerMonitor(Monitor):
     """Collects a sampler's steps and passes them on in batches, which keeps the cost of a step small."""
 
     def __init__(self, sampler: Any, key: Key | None, accumulator: MassAccumulator, options: dict[str, Any]) -> None:
-        self.__buffer: list[tuple[Array, Array, int, Any]] = []
+        self.__buffer = StepBuffer(sampler.nwalkers, sampler.ndim)
         self.__sampler, self.__accumulator, self.__blocks = sampler, accumulator, 0
         self.__latest: Any = None
         self.__convert = Converter(key, accumulator)
@@ -69,6 +61,8 @@ class SamplerMonitor(Monitor):
         """Close, unless the user's ``with`` block keeps the monitor open over many calls."""
         if self.__blocks == 0:
             self.close()
+        else:
+            self.__settle()
 
     def last_state(self) -> emcee.State | None:
         """Return the sampler's latest step, however it was made."""
@@ -103,7 +97,7 @@ class SamplerMonitor(Monitor):
             )
         for coords, log_prob in stored_steps(backend, self.__cursor.steps, stored):
             with uninterrupted():
-                self.__count(_Steps(coords, log_prob, self.__cursor.steps + 1 + np.arange(len(coords))), None)
+                self.__count(Steps(coords, log_prob, self.__cursor.steps + 1 + np.arange(len(coords))))
         return stored
 
     def __move(self, cursor: Cursor, **draws: Any) -> None:
@@ -119,8 +113,8 @@ class SamplerMonitor(Monitor):
                     self.__cursor = before
                 raise
 
-    def __count(self, steps: _Steps, random_state: Any) -> None:
-        coords, log_prob, numbers = steps
+    def __count(self, steps: Steps) -> None:
+        coords, log_prob, numbers, random_state = steps
         tip = coords[-1].astype(np.float64), log_prob[-1].astype(np.float64)
         cursor = replace(self.__cursor, coords=tip[0], log_prob=tip[1], random_state=random_state)
         if numbers.any():
@@ -132,7 +126,7 @@ class SamplerMonitor(Monitor):
             self.__move(cursor, **self.__convert(coords, log_prob, cursor.round * walkers))
         except InputError as error:
             if self.__cursor is before and error.positions and (good := error.positions[0] // walkers):
-                self.__count(_Steps(coords[:good], log_prob[:good], numbers[:good]), None)
+                self.__count(Steps(coords[:good], log_prob[:good], numbers[:good]))
             raise
 
     @property
@@ -142,11 +136,8 @@ class SamplerMonitor(Monitor):
     def flush(self) -> None:
         if self.__buffer:
             with uninterrupted():
-                # The list stays the same object: the sampler may be about to append to it.
-                if steps := self.__buffer[:]:
-                    del self.__buffer[: len(steps)]
-                    *columns, random_states = zip(*steps, strict=True)
-                    self.__count(_Steps(*map(np.array, columns)), random_states[-1])
+                if (steps := self.__buffer.take()) is not None:
+                    self.__count(steps)
 
     def __reset(self, plain: Callable[..., None], *arguments: Any, **options: Any) -> None:
         if plain.__self__ is self.__sampler.backend:  # type: ignore[attr-defined]
@@ -177,21 +168,18 @@ class SamplerMonitor(Monitor):
     def __sample(self, plain: Callable[..., Iterator[Any]], *arguments: Any, **options: Any) -> Iterator[Any]:
         given = dict(zip(_SAMPLE_ARGUMENTS, arguments, strict=False)) | options
         store, every = given.get("store", True), int(given.get("thin") or 1)
-        walkers, append = self.__sampler.nwalkers, self.__buffer.append
-        most = max(1, _BUFFER_NUMBERS // (walkers * self.__sampler.ndim + 312))  # 312 for the random state
+        walkers, put = self.__sampler.nwalkers, self.__buffer.put
         steps = plain(*arguments, **options)
         try:
             stored = self.__begin(given)
             room, deadline = 1, 0.0
             for step, state in enumerate(steps, 1):
                 number = stored + step // every if store and step % every == 0 else 0
-                # emcee goes on to change this state in place.
-                append((state.coords.copy(), state.log_prob.copy(), number, state.random_state))
                 room -= 1
-                if room <= 0 or time.monotonic() > deadline:
+                if put(state, number) or room <= 0 or time.monotonic() > deadline:
                     self.__latest = state
                     # Stopping exactly when a check is due keeps a seeded run's stopping step the same.
-                    room = min(most, -((self.__settle() - self.due) // walkers))
+                    room = -((self.__settle() - self.due) // walkers)
                     deadline = time.monotonic() + _BUFFER_SECONDS
                 yield state
         except (KeyboardInterrupt, SystemExit):

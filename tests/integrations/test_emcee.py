@@ -3,6 +3,8 @@
 import copy
 import multiprocessing
 import pickle
+import sys
+import threading
 from collections import Counter
 from itertools import islice
 
@@ -163,6 +165,28 @@ def test_a_backend_filled_by_another_sampler_is_refused():
     sampler.backend = other.backend
     with pytest.raises(InputError, match="no longer holds the 5 steps"):
         sampler.run_mcmc(None, 1, **GO)
+
+
+def test_another_thread_can_read_while_the_sampler_runs():
+    sampler, interval = make(vectorize=True), sys.getswitchinterval()
+    monitor = attach(sampler)
+    thread = threading.Thread(target=sampler.run_mcmc, args=(spins(), 1100), kwargs=GO)
+    sys.setswitchinterval(1e-5)
+    try:
+        thread.start()
+        while thread.is_alive():
+            assert monitor.draws % 8 == 0
+    finally:
+        sys.setswitchinterval(interval)
+    assert_counted(monitor, sampler.get_chain())
+
+
+def test_integer_walkers_keep_every_digit():
+    move = emcee.moves.MHMove(lambda coords, random: (coords ^ 1, np.zeros(len(coords))))
+    sampler = emcee.EnsembleSampler(2, 1, lambda x: 0.0, moves=move)
+    monitor = attach(sampler)
+    sampler.run_mcmc(np.full((2, 1), 2**62), 3, store=False, **GO)
+    assert [monitor.accumulator.count([2**62 + odd]) for odd in (0, 1)] == [2, 4]
 
 
 def box(x):
