@@ -113,7 +113,7 @@ def test_a_callback_of_another_model_is_refused():
     foreign = Callback(normal_model(3.0))
     with normal_model() as model:
         early = Callback()
-        pm.Potential("late", model["mean"])
+        pm.Potential("late", -(model["mean"] ** 2))
         for callback in (early, foreign):
             with pytest.raises(InputError, match="another model"):
                 pm.sample(2, tune=0, chains=1, step=pm.Metropolis(), callback=callback, **QUIET)
