@@ -187,6 +187,20 @@ class MassAccumulator:
         return asdict(self._tally.settings)
 
     @property
+    def caveats(self) -> tuple[str, ...]:
+        """Warnings of your own, such as a doubt about the sampler. Set it, or add to it with ``+=``.
+
+        Every result carries them and is unreliable, also after a merge or a checkpoint.
+        """
+        return tuple(self._tally.caveats)
+
+    @caveats.setter
+    def caveats(self, caveats: Sequence[str]) -> None:
+        if not (isinstance(caveats, list | tuple) and all(isinstance(caveat, str) for caveat in caveats)):
+            raise InputError(f"caveats is {quote(caveats)}; give a list of sentences, or () for none.")
+        self._tally.caveats = list(dict.fromkeys(caveats))
+
+    @property
     def N(self) -> int:
         """The number of draws, without those that were skipped."""
         return self._settled().draws + self._tally.set_aside

@@ -46,6 +46,7 @@ def merge(first: Analysis, second: Analysis) -> Tally:
     merged = Tally(_joint_settings(*sides))
     merged.skipped = sides[0].skipped + sides[1].skipped
     merged.aggregated = sides[0].aggregated or sides[1].aggregated
+    merged.caveats = list(dict.fromkeys(sides[0].caveats + sides[1].caveats))
     merged.meetings = [*sides[0].meetings, *sides[1].meetings]
     replayed = sides[0].identity.replayed or sides[1].identity.replayed
     merged.identity.follow([*stretches[0], *stretches[1]], replayed)
@@ -103,6 +104,7 @@ def _absorb(merged: Tally, side: Tally, runs: list[FinishedRun]) -> None:
         raise MergeError(f"{found} in the other, so they have different targets or base measures.") from None
     except InputError as error:
         raise MergeError(f"the runs have different base measures: {error}") from None
+    merged.bin_new_states()
     shared = index < before
     if before:
         merged.meetings += [

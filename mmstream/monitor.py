@@ -1,13 +1,13 @@
-"""``Monitor`` and ``track``: the schedule on which a running sampler's estimate is refreshed, shown and saved."""
+"""``Monitor``: the schedule on which a running sampler's estimate is refreshed, shown and saved."""
 
 import math
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from functools import partial
 from numbers import Real
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
@@ -22,8 +22,6 @@ from mmstream.pacing import next_check, next_showing
 from mmstream.results import Estimate
 from mmstream.resuming import resumed
 from mmstream.user_state import plain_copy
-
-_Draw = TypeVar("_Draw", bound=tuple[Any, ...])
 
 
 class Monitor:
@@ -223,7 +221,7 @@ class Monitor:
         if self._tolerance is not None:
             half_width = (estimate.interval[1] - estimate.interval[0]) / 2
             self._done = bool(estimate.reliable and half_width <= self._tolerance)
-            self._forecast = self._history.forecast(estimate, half_width, self._tolerance)
+            self._forecast = self._accumulator._analysed().forecast(estimate, self._tolerance)
 
     def _publish(self, estimate: Estimate) -> None:
         self._published = self._count
@@ -319,31 +317,3 @@ def _copied(
     monitor = Monitor(accumulator, tolerance=tolerance, method=method, level=level)
     monitor._restore(own)
     return monitor
-
-
-def track(draws: Iterable[_Draw], monitor: Monitor | None = None) -> Iterator[_Draw]:
-    """Yield a sampler's draws unchanged while a monitor takes them in, until they end or it is ``done``.
-
-    Each draw is (state, log_p) or (state, log_p, chain); for a mixture, log_r stands in place of log_p. The
-    default monitor only shows the live line. The monitor is closed when the loop ends.
-
-    Examples
-    --------
-    >>> monitor = Monitor()
-    >>> for state, log_p in track([("a", 0.0), ("b", -1.0), ("a", 0.0)], monitor):
-    ...     pass
-    >>> monitor.accumulator.count("a")
-    2
-    """
-    monitor = Monitor(progress=True) if monitor is None else monitor
-    if not isinstance(monitor, Monitor):
-        raise InputError(f"track got {quote(monitor)} as its monitor; give a Monitor, such as Monitor(accumulator).")
-    mass = "log_p" if monitor.accumulator.options["log_weights"] is None else "log_r"
-    with monitor:
-        for draw in () if monitor.done else draws:
-            if not isinstance(draw, tuple | list) or len(draw) not in (2, 3):
-                raise InputError(f"track got {quote(draw)}; each draw must be (state, log_p) or (state, log_p, chain).")
-            monitor.update(draw[0], chain=draw[2] if len(draw) == 3 else 0, **{mass: draw[1]})
-            yield draw
-            if monitor.done:
-                return

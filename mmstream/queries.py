@@ -42,6 +42,7 @@ def mean(analysis: Analysis, function: Callable[[Any], Any]) -> Mean:
     else:
         average, variance, warnings = independent_mean(analysis, columns)
     value, stderr = (a.reshape(values.shape[1:]) if values.ndim > 1 else a.item() for a in (average, variance**0.5))
+    warnings = (*tally.caveats, *warnings)
     return Mean(value, stderr, not warnings, tuple(dict.fromkeys(warnings)))
 
 
@@ -115,6 +116,7 @@ def posterior(analysis: Analysis, method: str) -> Posterior:
     inherited = (
         *analysis.dependence,
         *analysis.disorder,
+        *tally.caveats,
         *(analysis.sample.misfit if tally.draws and not analysis.as_chain else ()),
     )
     return fit_posterior(

@@ -36,6 +36,7 @@ class Summary:
         self.N, self.M = tally.draws, tally.table.size
         self._spectrum = copy.deepcopy(tally.spectrum)
         self._repeat_log_p = tally.repeat_log_p
+        self._caveats = tuple(tally.caveats)
         self._profile = count_profile(tally.table.log_masses, tally.table.counts)
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -45,6 +46,7 @@ class Summary:
         total.N, total.M = self.N + other.N, self.M + other.M
         total._spectrum.add_spectrum(other._spectrum)
         total._repeat_log_p += other._repeat_log_p
+        total._caveats = tuple(dict.fromkeys(self._caveats + other._caveats))
         stacked = np.vstack([self._profile, other._profile])
         bins, place = np.unique(stacked[:, 0], return_inverse=True)
         total._profile = np.column_stack([bins, *(np.bincount(place, column) for column in stacked.T[1:])])
@@ -67,7 +69,7 @@ class Summary:
         else:
             sample = Sample(self._spectrum.nodes(), self.N, self.M, self._repeat_log_p, self._profile)
             fit = sample.fit(method, inclusion).warned(*(advice.ONE_STATE,) * (self.M == 1 < self.N))
-        return finish(fit, interval(fit, (1 - level) / 2), level, False, self.N, self.M)
+        return finish(fit.warned(*self._caveats), interval(fit, (1 - level) / 2), level, False, self.N, self.M)
 
 
 def state_shard(states: States, shards: int) -> Ints:

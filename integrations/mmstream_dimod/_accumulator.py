@@ -1,13 +1,12 @@
 """An accumulator that remembers its sample sets, and what was wrong with them."""
 
 import math
-import os
-from dataclasses import dataclass, replace
-from typing import Any, Self, TypeVar
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
-from mmstream import CheckpointError, Estimate, InputError, MassAccumulator, Mean, MergeError, Posterior, Summary
+from mmstream import MassAccumulator, MergeError
 
 _MINIMA = (
     "No read lies one flip above another, as when a solver returns only ground states or local minima, so nothing "
@@ -17,8 +16,6 @@ _BELOW_FLOOR = (
     "The reads and their one-flip neighbours alone give log Z ≥ {:.6g}, which is above the estimate by more than its "
     "error: excited states are drawn too seldom. Check beta and the sampler, or draw more."
 )
-
-_Result = TypeVar("_Result", Estimate, Mean)
 
 
 @dataclass(frozen=True)
@@ -49,47 +46,26 @@ class Provenance:
 
 
 class SampleSetAccumulator(MassAccumulator):
-    """A ``MassAccumulator`` whose results also carry the warnings about its sample sets."""
+    """A ``MassAccumulator`` whose caveats are the warnings about its sample sets."""
 
     _provenance = Provenance()
 
-    def _faults(self) -> tuple[str, ...]:
-        known = self._provenance
-        if known.faults or self.N == 0:
-            return known.faults
-        plain = super().estimate(level=0.99)
+    def _judge(self, provenance: Provenance) -> None:
+        """Adopt a provenance, and set the caveats by it. Further reads may lift a doubt, but never a fault."""
+        self._provenance = provenance
+        lasting = [caveat for caveat in self.caveats if not caveat.startswith((_MINIMA, _BELOW_FLOOR[:40]))]
+        self.caveats = [*lasting, *(provenance.faults or self._doubts())]
+
+    def _doubts(self) -> tuple[str, ...]:
+        known, plain = self._provenance, self.estimate(level=0.99)
+        if self.N == 0:
+            return ()
         if plain.interval[1] < known.log_floor - 1e-9 * (1 + abs(known.log_floor)):
             return (_BELOW_FLOOR.format(known.log_floor),)
         # Where most of the mass is unseen, thermal reads too may all lie far apart.
         if not known.thermal and (plain.missing_fraction < 0.5 or np.ptp(self.log_masses) < 1e-4):
             return (_MINIMA,)
         return ()
-
-    def _warned(self, result: _Result) -> _Result:
-        faults = self._faults()
-        return replace(result, reliable=False, warnings=faults + result.warnings) if faults else result
-
-    def estimate(self, *arguments: Any, **options: Any) -> Estimate:
-        return self._warned(super().estimate(*arguments, **options))
-
-    def mean(self, *arguments: Any, **options: Any) -> Mean:
-        return self._warned(super().mean(*arguments, **options))
-
-    def posterior(self, *arguments: Any, **options: Any) -> Posterior:
-        self._refuse_if_faulty("a posterior", InputError)
-        return super().posterior(*arguments, **options)
-
-    def summary(self) -> Summary:
-        self._refuse_if_faulty("a summary", InputError)
-        return super().summary()
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        self._refuse_if_faulty("a checkpoint", CheckpointError)
-        super().save(path)
-
-    def _refuse_if_faulty(self, product: str, kind: type[ValueError]) -> None:
-        if faults := self._faults():
-            raise kind(f"{product} of these reads would lose this warning: {faults[0]}")
 
     def merge(self, other: MassAccumulator) -> Self:
         merged = super().merge(other)
@@ -99,7 +75,7 @@ class SampleSetAccumulator(MassAccumulator):
                 "the same sample set was given twice, or two made with one seed. Its reads would look like repeats "
                 "and lower Z. Add each sample set once, and give each its own seed."
             )
-        merged._provenance = self._provenance | theirs
+        merged._judge(self._provenance | theirs)
         return merged
 
     def __getstate__(self) -> dict[str, Any]:

@@ -76,14 +76,14 @@ def from_sampleset(
             faults += temperature_faults(reads, problem, beta, independent)
             log_floor = float(np.logaddexp(added.log_V, log_unseen_neighbours(distinct, problem, beta)))
         thermal = bqm is not None or beta == 0 or has_excitation(distinct)
-        added._provenance = Provenance(_digests(distinct, added, accumulator), faults, thermal, log_floor)
+        added._judge(Provenance(_digests(distinct, added, accumulator), faults, thermal, log_floor))
     if accumulator is None:
         return added
 
     # Merging, unlike updating, tests that the new reads meet the old ones as often as they should.
     merged = _as_ours(accumulator).merge(added)
     if not isinstance(accumulator, SampleSetAccumulator):
-        accumulator.__class__ = SampleSetAccumulator  # a loaded checkpoint, which must carry the warnings too
+        accumulator.__class__ = SampleSetAccumulator  # a loaded checkpoint, which must remember its sample sets too
     accumulator.__setstate__(merged.__getstate__())
     return accumulator
 

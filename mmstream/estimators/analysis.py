@@ -192,4 +192,5 @@ class Analysis:
             bounds = anytime.exact_interval(tally.blocks, fit, 1 - level)
         else:
             bounds = anytime.boundary_interval(fit, 1 - level)
+        fit = replace(fit, warnings=(*tally.caveats, *fit.warnings)) if tally.caveats else fit
         return finish(fit, bounds, level, at_all_times, tally.draws + tally.set_aside, tally.table.size)

@@ -9,15 +9,14 @@ import numpy as np
 
 from mmstream._types import Floats, Ints
 from mmstream.estimators import advice
-from mmstream.estimators.inclusion import inclusion_of
+from mmstream.estimators.inclusion import Inclusion
 from mmstream.tally.spectrum import BINS_PER_NAT, Nodes, bin_of
 
 _ALARM = 3.7
 
 
-def tilt_faults(nodes: Nodes, draws: int, repeats: int, lift: float, repeat_log_p: float) -> tuple[str, ...]:
+def tilt_faults(nodes: Nodes, terms: Inclusion, repeats: int, repeat_log_p: float) -> tuple[str, ...]:
     """Score-test the temperature: do the repeats fall on states as heavy as they should?"""
-    terms = inclusion_of(nodes.offsets - lift, draws, "poisson")
     offsets = np.maximum(nodes.offsets, -1e100)
     mean = float(nodes.weights @ (terms.excess * offsets)) / repeats
     weights = nodes.weights * terms.slope
@@ -47,7 +46,7 @@ def count_profile(log_masses: Floats, counts: Ints) -> Floats:
     return np.column_stack([bins, np.bincount(place, counts, len(bins)), np.bincount(place, pairs, len(bins))])
 
 
-def dispersion_faults(nodes: Nodes, draws: int, lift: float, profile: Floats) -> tuple[str, ...]:
+def dispersion_faults(nodes: Nodes, terms: Inclusion, draws: int, lift: float, profile: Floats) -> tuple[str, ...]:
     """Test for the extra scatter that a chain's holding times, or unequal sampling, leave in the counts.
 
     Each state adds t = (c(c - 1) - 2cz + z²)/z, which for a Poisson count has mean 0 and variance 2, weighted
@@ -58,7 +57,6 @@ def dispersion_faults(nodes: Nodes, draws: int, lift: float, profile: Floats) ->
     observed = profile[:, 2] @ np.exp(-np.maximum(log_edges, 0.0))
     observed -= 2 * profile[:, 1] @ np.exp(np.minimum(log_edges, 0.0))
 
-    terms = inclusion_of(nodes.offsets - lift, draws, "poisson")
     z, absent, m = -terms.log_absent, np.exp(terms.log_absent), 1 + terms.excess
     log_z = math.log(draws) + nodes.offsets - lift
     log_edge = np.floor((nodes.offsets + nodes.log_seen) * BINS_PER_NAT) / BINS_PER_NAT + log_rate

@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from mmstream._types import Floats
 from mmstream.tally.blocks import BLOCKS, GROUP_BITS, OWN, BlockTable
 from mmstream.tally.runs import Order
 from mmstream.tally.tally import Tally
@@ -16,6 +14,13 @@ ALARM = 3e-4
 _WINDOWS = np.array([0, 1, 3, 7, 15, 31])
 _EARLY = 8
 _PANEL = 1024
+
+_FIRST, _LAGS = np.arange(BLOCKS), np.arange(_WINDOWS[-1] + 1)[:, None]
+_WINDOW_ENDS = np.minimum(_FIRST + np.append(_WINDOWS, BLOCKS)[:, None], BLOCKS - 1)
+_IN_WINDOW = (_WINDOWS[:, None] >= _LAGS.T).astype(np.float64)
+_DIAGONALS = np.where(_FIRST + _LAGS < BLOCKS, (_FIRST + _LAGS) * BLOCKS + _FIRST, 1)
+"""Where hits[a + lag, a] lies in the flattened table; past its end hits[0, 1] stands in, which is always 0."""
+_PARTS = np.array([_FIRST >= 0, _FIRST >= _EARLY], np.float64)
 
 _NEAR = "states repeat soon after they are first seen more often than chance allows"
 _OWN = "each chain returns to its own states more often than chance allows"
@@ -28,9 +33,7 @@ def examine(tally: Tally) -> Order:
     rows = table.rows
     if rows < 2:
         return Order(1.0, "", 0.0, 0.0, False)
-    hits = table.hits[:rows, :, :rows]
-    pooled = hits[:, 0] if table.groups == 1 else hits.sum(axis=1)
-    order = _short_range(table, pooled)
+    order = _short_range(table)
     # Aggregated input is often sorted, and its first rows may all have count 1.
     others = [(_own_states(table), _OWN), (1.0 if tally.aggregated else _trace(table), _TRACE)]
     p_value, cause = min((order.p_value, order.cause), *others)
@@ -47,30 +50,21 @@ def cause_of_dependence(orders: Sequence[Order]) -> str | None:
     return _NEAR if len(orders) > 1 and excess > 4 * math.sqrt(variance) + 4 else None
 
 
-@lru_cache(maxsize=1)
-def _near() -> Floats:
-    """For each window, which (block, first block) lie within it; a last window holds everything."""
-    lag = np.subtract.outer(np.arange(BLOCKS), np.arange(BLOCKS))
-    return ((lag >= 1) & (lag <= np.append(_WINDOWS, BLOCKS)[:, None, None])).astype(np.float64)
-
-
-def _short_range(table: BlockTable, hits: Floats) -> Order:
+def _short_range(table: BlockTable) -> Order:
     """Compare the share of repeats that come soon after the first sighting with its share of the exposure.
 
     Given the number of repeats that is a binomial test, whatever Z is. It is made again without the first
     blocks, whose heavy states would drown the rest.
     """
-    rows = len(hits)
-    draws, found = table.draws[:rows].sum(axis=1), table.found[:rows].sum(axis=1)
-    exposure = (draws @ _near()[:, :rows, :rows]) * found + table.inner[:rows]
-    # Skewing the rows turns the diagonals into columns: skewed[a, lag] = hits[a + lag, a].
-    padded = np.zeros((rows + 1) * (rows + _WINDOWS[-1] + 1))
-    padded[: rows * (rows + _WINDOWS[-1])].reshape(rows, -1)[:, :rows] = hits.T
-    skewed = padded[: rows * (rows + _WINDOWS[-1] + 1)].reshape(rows, -1)[:, : _WINDOWS[-1] + 1]
-    repeats = np.vstack([skewed.cumsum(axis=1)[:, _WINDOWS].T, hits.sum(axis=0)])
+    hits = table.hits[:, 0] if table.groups == 1 else table.hits.sum(axis=1)
+    running, found = table.draws.sum(axis=1).cumsum(), table.found.sum(axis=1)
+    # Both are by (window, first block); the last window holds everything.
+    exposure = (running.take(_WINDOW_ENDS) - running) * found + table.inner
+    repeats = np.empty_like(exposure)
+    np.matmul(_IN_WINDOW, hits.take(_DIAGONALS), out=repeats[:-1])
+    hits.sum(axis=0, out=repeats[-1])
 
-    both = np.array([repeats, exposure])
-    counts, exposures = np.stack([both.sum(axis=2), both[:, :, _EARLY:].sum(axis=2)], axis=1)
+    counts, exposures = _PARTS @ repeats.T, _PARTS @ exposure.T
     near, total = counts[:, :-1], counts[:, -1:]
     chance = np.clip(exposures[:, :-1] / np.maximum(exposures[:, -1:], 1e-300), 0.0, 1.0)
     mean, variance = total * chance, total * chance * (1 - chance)
@@ -96,15 +90,17 @@ def _scattered(tally: Tally) -> bool:
 
     A count x of mean μ adds ((x - μ)² - x)/max(1, μ), which has mean 0 and variance 2 min(1, μ)².
     """
-    log_masses, stamps = tally.table.read(np.arange(min(_PANEL, tally.table.size)))
-    later = tally.table.counts[:_PANEL] - 1.0
-    means = np.exp(log_masses - log_masses.max()) * (tally.draws - 1 - (stamps >> GROUP_BITS))
-    if means.sum() == 0:
+    table = tally.table
+    later = table.counts[:_PANEL] - 1.0
+    means = np.exp(table.log_masses[:_PANEL] - tally.spectrum.peak)
+    means *= tally.draws - 1 - (table.stamps[:_PANEL] >> GROUP_BITS)
+    if (total := means.sum()) < 1e-200:
         return False
-    means *= later.sum() / means.sum()
-    excess = (((later - means) ** 2 - later) / np.maximum(means, 1.0)).sum()
+    means *= later.sum() / total
+    weights = 1 / np.maximum(means, 1.0)
+    excess, capped = ((later - means) ** 2 - later) @ weights, means * weights
     # The constant covers the long tail of a chi-square with few degrees of freedom.
-    return bool(excess > 4 * math.sqrt(2 * (np.minimum(means, 1.0) ** 2).sum()) + 12)
+    return bool(excess > 4 * math.sqrt(2 * (capped @ capped)) + 12)
 
 
 def _own_states(table: BlockTable) -> float:
@@ -127,26 +123,23 @@ def _own_states(table: BlockTable) -> float:
 def _trace(table: BlockTable) -> float:
     """Test by analysis of variance whether log p differs between stretches of the stream, or between chains."""
     rows = table.rows
-    draws, scatter = table.draws[:rows], table.scatter[:rows]
-    means = table.mean[:rows] - table.mean[:rows][draws > 0][-1]
-    total = draws.sum()
-    means = means - (draws * means).sum() / total
+    draws, centre = table.draws[:rows], table.mean[rows - 1, table.draws[rows - 1].argmax()]
+    means = table.mean[:rows] - centre
+    means -= np.vdot(draws, means) / table.length
     sums = draws * means
-    whole = float((scatter + sums * means).sum())
-    if whole <= total * (1e-9 + 1e-13 * abs(table.mean[rows - 1]).max()) ** 2:
+    whole = float(table.scatter.sum() + np.vdot(sums, means))
+    if whole <= table.length * (1e-9 + 1e-13 * abs(centre)) ** 2:
         return 1.0
-    edges = np.arange(0, rows, 16)
-    partitions = [
-        (np.add.reduceat(sums.sum(axis=1), edges), np.add.reduceat(draws.sum(axis=1), edges)),
-        (sums.sum(axis=1), draws.sum(axis=1)),
-    ]
+    cells = np.array([sums, draws])
+    blocks = cells.sum(axis=2)
+    partitions = [np.add.reduceat(blocks, _FIRST[:rows:16], axis=1), blocks]
     if table.groups > 1:
-        partitions += [(sums.sum(axis=0), draws.sum(axis=0)), (sums.ravel(), draws.ravel())]
+        partitions += [cells.sum(axis=1), cells.reshape(2, -1)]
     p_value = 1.0
     for part_sums, sizes in partitions:
         # A part far smaller than the rest, such as the last block, would let one outlier raise the alarm.
         large = sizes >= max(8, sizes.max() / 4)
-        if (parts := int(large.sum())) > 1:
-            between = float((part_sums[large] ** 2 / sizes[large]).sum())
-            p_value = min(p_value, float(special.chdtrc(parts - large.all(), between * (total - 1) / whole)))
+        if (parts := np.count_nonzero(large)) > 1:
+            between = (part_sums := part_sums[large]) @ (part_sums / sizes[large]) * (table.length - 1) / whole
+            p_value = min(p_value, float(special.chdtrc(parts - (parts == len(sizes)), between)))
     return p_value

@@ -7,7 +7,7 @@ from functools import cached_property
 from mmstream._types import Floats
 from mmstream.estimators import advice
 from mmstream.estimators.count_fit import dispersion_faults, tilt_faults
-from mmstream.estimators.inclusion import Root, inclusion_of
+from mmstream.estimators.inclusion import Inclusion, Root, inclusion_of
 from mmstream.estimators.intervals import Fit
 from mmstream.estimators.ipw import information, missing_share, solve_ipw
 from mmstream.estimators.rao_blackwell import solve_rao_blackwell
@@ -57,13 +57,18 @@ class Sample:
         return self._remember("ipw poisson", root)
 
     @cached_property
+    def terms(self) -> Inclusion:
+        """Poisson inclusion at that root."""
+        return inclusion_of(self.nodes.offsets - self.lift, self.draws, "poisson")
+
+    @cached_property
     def misfit(self) -> tuple[str, ...]:
         """The warnings that the counts do not fit the masses."""
         if self.repeats == 0:
             return ()
-        faults = tilt_faults(self.nodes, self.draws, self.repeats, self.lift, self.repeat_log_p)
+        faults = tilt_faults(self.nodes, self.terms, self.repeats, self.repeat_log_p)
         if self.profile is not None:
-            faults += dispersion_faults(self.nodes, self.draws, self.lift, self.profile)
+            faults += dispersion_faults(self.nodes, self.terms, self.draws, self.lift, self.profile)
         return faults
 
     def fit_at(self, method: str, lift: float, trials: tuple[float, float] | None = None) -> Fit:
@@ -72,7 +77,7 @@ class Sample:
         if self.repeats == 0:
             exposure = log_seen + math.log((self.draws - 1) / 2) if self.draws > 1 else -math.inf
             return Fit(method, math.inf, log_seen, math.inf, (advice.NO_REPEATS,), log_exposure=exposure)
-        successes, failures = trials or information(self.nodes, self.draws, self.lift)
+        successes, failures = trials or information(self.nodes, self.terms)
         few = (advice.few_repeats(self.repeats),) if self.repeats < MIN_REPEATS else ()
         return Fit.of_trials(method, log_seen + lift, log_seen, successes, failures).warned(*few, *self.misfit)
 
@@ -85,7 +90,7 @@ class Sample:
         if inclusion == "fixed" and method == "ipw":
             lift = self._remember(name, solve_ipw(nodes, self.draws, self.repeats, inclusion, lift))
         elif inclusion == "fixed":
-            repeats = inclusion_of(nodes.offsets - lift, self.draws, "poisson").excess
+            repeats = self.terms.excess
             root = solve_rao_blackwell(nodes, repeats, self.draws, inclusion, method.endswith("count"), lift)
             lift = self._remember(name, root)
         fit = self.fit_at(method, lift)

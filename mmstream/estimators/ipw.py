@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mmstream.estimators.inclusion import Root, falling_root, inclusion_of
+from mmstream.estimators.inclusion import Inclusion, Root, falling_root, inclusion_of
 from mmstream.tally.spectrum import Nodes
 
 
@@ -33,11 +33,10 @@ def missing_share(nodes: Nodes, draws: int, lift: float, inclusion: str) -> floa
     return max(0.0, float(nodes.weights @ ((1 + terms.excess) * np.exp(terms.log_absent))) + nodes.light) / draws
 
 
-def information(nodes: Nodes, draws: int, lift: float) -> tuple[float, float]:
-    """Return s and N - s, which act as the successes and failures of N trials.
+def information(nodes: Nodes, terms: Inclusion) -> tuple[float, float]:
+    """Return s and N - s, which act as the successes and failures of N trials; ``terms`` are Poisson's.
 
     s = Σ m (1 + z - m),  N - s = Σ m² exp(-z),  var(log Z) = 1/s - 1/N,  with m = z/(1 - exp(-z))
     """
-    terms = inclusion_of(nodes.offsets - lift, draws, "poisson")
     failures = float(nodes.weights @ ((1 + terms.excess) ** 2 * np.exp(terms.log_absent))) + nodes.light
     return float(nodes.weights @ terms.slope), max(0.0, failures)

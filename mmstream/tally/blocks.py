@@ -113,78 +113,77 @@ class BlockTable(Saved):
         """Note that a chain starts this many draws from now."""
         self.starts[(self.length + position) >> self.shift, group] += 1
 
-    def add_found(self, log_masses: Floats, colours: Floats, groups: Ints | int = 0) -> Floats:
-        """Credit the present block with newly seen states; return their masses in the table's units."""
+    def add_found(self, log_masses: Floats, colours: Floats, groups: Ints | int = 0, rows: Ints | int = 0) -> Floats:
+        """Credit newly seen states to the blocks ``rows`` after the present one; return their masses in its units."""
         peak = float(log_masses.max())
         if peak > self.reference:
             for array in (self.found, self.found_marks, self.inner):
                 array *= math.exp(self.reference - peak)
             self.reference = peak
-        row = self.length >> self.shift
-        masses = np.exp(log_masses - self.reference)
-        self.found[row] += self._by_group(groups, masses)
-        self.found_marks[:, row] += _dot(masses, log_masses.clip(-_LIMIT, _LIMIT)), _dot(masses, colours)
+        first, masses = self.length >> self.shift, np.exp(log_masses - self.reference)
+        self.found[first:] += _sums(rows * self.groups + groups, masses, BLOCKS - first, self.groups)
+        for mark, values in ((LOG_MASS, log_masses.clip(-_LIMIT, _LIMIT)), (COLOUR, colours)):
+            self.found_marks[mark, first:] += _sums(rows, masses * values, BLOCKS - first)
         return masses
 
     def add(self, draws: Draws) -> None:
         """Take in draws that ``prepare`` has made room for."""
-        start, total = 0, len(draws.log_p)
-        while start < total:
-            row = self.length >> self.shift
-            stop = min(total, start + ((row + 1) << self.shift) - self.length)
-            self._add_within(row, draws, start, stop)
-            self.length += stop - start
-            start = stop
+        total, first = len(draws.log_p), self.length >> self.shift
+        span = slice(first, ((self.length + total - 1) >> self.shift) + 1)
+        count, groups, new = span.stop - first, draws.groups, draws.new
+        # Where all draws share a row or a group, a plain number stands for it and saves whole passes.
+        ends = np.minimum((np.arange(first + 1, span.stop + 1) << self.shift) - self.length, total)
+        sizes = np.diff(ends, prepend=0)
+        rows: Ints | int = np.arange(count).repeat(sizes) if count > 1 else 0
+        cells = rows * self.groups + groups if count > 1 else groups
 
-    def _add_within(self, row: int, draws: Draws, start: int, stop: int) -> None:
-        part = slice(start, stop)
-        groups = draws.groups if isinstance(draws.groups, int) else draws.groups[part]
-        new = draws.new[slice(*draws.new.searchsorted((start, stop)))] - start
-        log_masses, colours, stamps = draws.log_masses[part], draws.colours[part], draws.stamps[part]
-
-        self.inner[row] += (stop - start) * self.found[row].sum()
+        self.inner[span] += sizes * self.found[span].sum(axis=1)
         if new.size:
-            finders = groups if isinstance(groups, int) else groups[new]
-            masses = self.add_found(log_masses[new], colours[new] * (draws.weights is None), finders)
-            self.inner[row] += _dot(masses, (stop - start - 1.0) - new)
+            finders, places = (values if isinstance(values, int) else values[new] for values in (groups, rows))
+            colours = draws.colours[new] * (draws.weights is None)
+            masses = self.add_found(draws.log_masses[new], colours, finders, places)
+            self.inner[span] += _sums(places, masses * (ends[places] - 1 - new), count)
 
+        self._add_hits(span, rows, cells, draws)
+        self._add_moments(span, cells, draws.log_p.clip(-_LIMIT, _LIMIT))
+        for component, log_ratios in enumerate(draws.log_ratios.T):
+            peaks = np.maximum(np.maximum.reduceat(log_ratios, ends - sizes), -1e300)
+            with np.errstate(divide="ignore"):
+                sums = peaks[:, None] + np.log(_sums(cells, np.exp(log_ratios - peaks[rows]), count, self.groups))
+            self.log_ratios[span, :, component] = np.logaddexp(self.log_ratios[span, :, component], sums)
+        self.length += total
+
+    def _add_hits(self, span: slice, rows: Ints | int, cells: Ints | int, draws: Draws) -> None:
         # First sightings go to a spare column, which is dropped.
-        column = stamps >> (GROUP_BITS + self.shift)
-        column[new] = BLOCKS
-        weights = None if draws.weights is None else draws.weights[part]
+        count, width, weights = span.stop - span.start, span.stop + 1, draws.weights
+        columns = draws.stamps >> (GROUP_BITS + self.shift)
+        columns[draws.new] = span.stop
+        by_row = columns + rows * width if count > 1 else columns
+        by_cell = columns + cells * width if self.groups > 1 else by_row
 
-        def by_column(values: NDArray[Any]) -> NDArray[Any]:
-            return np.bincount(column, values if weights is None else values * weights, BLOCKS + 1)[:BLOCKS]
+        def mark(which: int, values: NDArray[Any], weighted: bool = weights is not None) -> None:
+            sums = _sums(by_row, values * weights if weighted else values, count, width)
+            self.marks[which, span, : span.stop] += sums[:, :-1]
 
-        cells = column if self.groups == 1 else groups * (BLOCKS + 1) + column
-        hits = np.bincount(cells, weights, self.groups * (BLOCKS + 1)).reshape(self.groups, -1)[:, :BLOCKS]
-        self.hits[row] += hits
-        self.marks[LOG_MASS, row] += by_column(log_masses.clip(-_LIMIT, _LIMIT))
-        self.marks[COLOUR, row] += by_column(colours)
-        self.marks[OWN, row] += hits[0] if self.groups == 1 else by_column(stamps & (GROUPS - 1) == groups)
+        hits = np.bincount(by_cell, weights, count * self.groups * width).reshape(count, -1, width)[:, :, :-1]
+        self.hits[span, :, : span.stop] += hits
+        mark(LOG_MASS, draws.log_masses.clip(-_LIMIT, _LIMIT))
+        mark(COLOUR, draws.colours)
+        if self.groups == 1:
+            self.marks[OWN, span, : span.stop] += hits[:, 0]
+        else:
+            mark(OWN, draws.stamps & (GROUPS - 1) == draws.groups)
         if weights is not None:
-            self.marks[LANDED, row] += np.bincount(column, weights > 0, BLOCKS + 1)[:BLOCKS]
+            mark(LANDED, weights > 0, weighted=False)
 
-        self._add_moments(row, groups, draws.log_p[part].clip(-_LIMIT, _LIMIT))
-        for component, log_ratios in enumerate(draws.log_ratios[part].T):
-            peak = log_ratios.max()
-            if peak > -np.inf:
-                with np.errstate(divide="ignore"):
-                    sums = peak + np.log(self._by_group(groups, np.exp(log_ratios - peak)))
-                self.log_ratios[row, :, component] = np.logaddexp(self.log_ratios[row, :, component], sums)
-
-    def _by_group(self, groups: Ints | int, values: Floats) -> Floats:
-        if isinstance(groups, int):
-            return np.bincount([groups], [values.sum()], self.groups).astype(np.float64, copy=False)
-        return np.bincount(groups, values, self.groups).astype(np.float64, copy=False)
-
-    def _add_moments(self, row: int, groups: Ints | int, log_p: Floats) -> None:
-        count = self._by_group(groups, np.ones(len(log_p)))
-        mean = self._by_group(groups, log_p) / np.maximum(count, 1)
-        log_p -= mean[groups]
-        scatter = self._by_group(groups, np.square(log_p, out=log_p))
-        old = self.draws[row], self.mean[row], self.scatter[row]
-        self.draws[row], self.mean[row], self.scatter[row] = _pool(old, (count, mean, scatter))
+    def _add_moments(self, span: slice, cells: Ints | int, log_p: Floats) -> None:
+        shape = span.stop - span.start, self.groups
+        count = _sums(cells, np.ones(len(log_p)), *shape)
+        mean = _sums(cells, log_p, *shape) / np.maximum(count, 1)
+        log_p -= mean.take(cells)
+        scatter = _sums(cells, np.square(log_p, out=log_p), *shape)
+        old = self.draws[span], self.mean[span], self.scatter[span]
+        self.draws[span], self.mean[span], self.scatter[span] = _pool(old, (count, mean, scatter))
 
     def _halve(self) -> None:
         """Merge neighbouring blocks."""
@@ -229,6 +228,10 @@ def _pool(first: _Moments, second: _Moments) -> _Moments:
     return count, first[1] + share * step, first[2] + second[2] + step**2 * first[0] * share
 
 
-def _dot(first: Floats, second: Floats) -> float:
-    # Not BLAS: its threads would compete with the sampler's.
-    return float(np.einsum("i,i", first, second))
+def _sums(places: Ints | int, values: NDArray[Any], *shape: int) -> Floats:
+    """Add up values by their flat place in an array of this shape."""
+    if isinstance(places, int):
+        sums = np.zeros(shape)
+        sums.flat[places] = values.sum()
+        return sums
+    return np.bincount(places, values, math.prod(shape)).astype(np.float64, copy=False).reshape(shape)

@@ -45,6 +45,10 @@ class StateTable:
         return self._rows[: self.size, _MASS].view(np.float64)
 
     @property
+    def stamps(self) -> Ints:
+        return self._rows[: self.size, _STAMP].view(np.int64)
+
+    @property
     def counts(self) -> Ints:
         return self._counts[: self.size]
 

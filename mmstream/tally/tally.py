@@ -26,7 +26,7 @@ from mmstream.tally.visits import Visits
 
 _CHUNK = 1 << 16
 _MAX_EXPANSION = 1 << 26
-_PARTS = ("table", "_spectrum", "blocks", "chains", "identity", "visits", "measure")
+_PARTS = ("table", "spectrum", "blocks", "chains", "identity", "visits", "measure")
 
 
 def colours_of(low: Words, high: Words) -> Floats:
@@ -45,16 +45,19 @@ class Tally(Saved):
         The log masses of all repeat draws, summed.
     aggregated
         Whether any draws came as counts, and so without an order.
+    caveats
+        Warnings from outside, which every result carries.
     finished, meetings
         The runs that were merged in. ``blocks`` holds only the draws made since.
     """
 
-    FIELDS = ("draws", "skipped", "set_aside", "repeat_log_p", "aggregated")
+    FIELDS = ("draws", "skipped", "set_aside", "repeat_log_p", "aggregated", "caveats")
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.draws = self.skipped = self.set_aside = 0
         self.aggregated = False
+        self.caveats: list[str] = []
         self.identity = Identity()
         self.finished: list[FinishedRun] = []
         self.meetings: list[Meeting] = []
@@ -67,23 +70,17 @@ class Tally(Saved):
         self.draws = 0
         self.repeat_log_p = 0.0
         self.table = StateTable()
-        self._spectrum = Spectrum()
+        self.spectrum = Spectrum()
         self.blocks = BlockTable(settings.components)
         self.chains = Chains()
         self.visits = Visits()
         self.measure = Measure()
         self.store = StateStore(settings.keep_states)
 
-    @property
-    def spectrum(self) -> Spectrum:
-        if self._spectrum.size < self.table.size:
-            with uninterrupted():
-                self._bin_new_states()
-        return self._spectrum
-
-    def _bin_new_states(self) -> None:
-        for start in range(self._spectrum.size, self.table.size, _CHUNK):
-            self._spectrum.add(self.table.log_masses[start : start + _CHUNK].copy())
+    def bin_new_states(self) -> None:
+        """Bring the spectrum up to date with the table."""
+        for start in range(self.spectrum.size, self.table.size, _CHUNK):
+            self.spectrum.add(self.table.log_masses[start : start + _CHUNK].copy())
 
     @property
     def log_x(self) -> Floats | None:
@@ -154,8 +151,7 @@ class Tally(Saved):
             # Capped so that squares stay finite; such a weight is flagged long before.
             weights = None if batch.log_masses is None else np.exp(np.minimum(log_masses - batch.log_p, 100.0))
             self.blocks.add(Draws(batch.log_p, groups, stamps, log_masses, colours, new, log_ratios, weights))
-        if self.table.size - self._spectrum.size >= _CHUNK // 2:
-            self._bin_new_states()
+        self.bin_new_states()
 
     def intern(self, low: Words, high: Words, batch: Batch, stamps: Ints) -> tuple[Ints, Ints]:
         """Add the unknown states to the table; return each draw's index and where the new ones stand."""
@@ -209,18 +205,19 @@ class Tally(Saved):
         self.measure = measure
 
     def dump(self) -> dict[str, Any]:
-        data = super().dump() | {name.lstrip("_"): getattr(self, name).dump() for name in _PARTS}
+        data = super().dump() | {name: getattr(self, name).dump() for name in _PARTS}
         runs = [run.dump() for run in self.finished]
         return data | {"states": self.store.dump(), "finished": runs, "meetings": self.meetings}
 
     def restore(self, data: dict[str, Any]) -> None:
         super().restore(data)
         for name in _PARTS:
-            getattr(self, name).restore(data[name.lstrip("_")])
+            getattr(self, name).restore(data[name])
         size = self.table.size
         self.store.restore(data["states"], size)
         self.finished = [FinishedRun.restored(run, size) for run in data["finished"]]
         self.meetings = [Meeting(*meeting) for meeting in data["meetings"]]
+        require(all(isinstance(caveat, str) for caveat in self.caveats), "a caveat is not text")
         self.spectrum.check(size)
         self.blocks.check(self.settings.components)
         self.visits.check(size)

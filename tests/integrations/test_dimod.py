@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mmstream import CheckpointError, InputError, MassAccumulator, MergeError
+from mmstream import InputError, MassAccumulator, MergeError
 
 dimod = pytest.importorskip("dimod")
 samplers = pytest.importorskip("dwave.samplers")
@@ -200,10 +200,10 @@ def test_a_warning_is_never_lost(tmp_path):
     for accumulator in (pickle.loads(pickle.dumps(flagged)), healthy.merge(flagged), flagged.merge(healthy)):
         assert "anneal" in accumulator.estimate().warnings[0]
         assert "anneal" in accumulator.mean(sum).warnings[0]
-    with pytest.raises(CheckpointError, match="anneal"):
-        flagged.save(tmp_path / "run")
-    with pytest.raises(InputError, match="anneal"):
-        flagged.summary()
+    flagged.save(tmp_path / "run")
+    loaded = MassAccumulator.load(tmp_path / "run")
+    for result in (loaded.estimate(), flagged.summary().estimate(), flagged.posterior()):
+        assert any("anneal" in warning for warning in result.warnings)
 
 
 def test_a_chain_is_flagged_unless_declared():
