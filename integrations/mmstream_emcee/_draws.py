@@ -57,9 +57,7 @@ class Converter:
                 self._key(row) if possible else None
                 for row, possible in zip(rows.copy(), log_p != -np.inf, strict=True)
             ]
-        with np.errstate(invalid="ignore"):
-            small = rows.astype(np.int8)
-        if (small == rows).all():
+        if (small := _as_bytes(rows)) is not None:
             return small if self._narrow else rows
         broken = (rows != np.floor(rows)).any(axis=1) & (log_p > -np.inf)
         if broken.any():
@@ -73,3 +71,15 @@ class Converter:
             error.positions = tuple(np.flatnonzero(broken).tolist())
             raise error
         return rows
+
+
+def _as_bytes(rows: Array) -> Array | None:
+    """Return the rows as 8-bit integers if that loses nothing. It goes piece by piece, to read each only once."""
+    small, step = np.empty(rows.shape, np.int8), max(1, (1 << 15) // rows.shape[1])
+    with np.errstate(invalid="ignore"):
+        for start in range(0, len(rows), step):
+            piece = small[start : start + step]
+            piece[:] = rows[start : start + step]
+            if not (piece == rows[start : start + step]).all():
+                return None
+    return small

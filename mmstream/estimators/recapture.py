@@ -161,7 +161,9 @@ def _mark_faults(
         batches = Batches(np.ones((len(series), 1), bool), max(tau, chosen.trace.tau_blocks), chosen.level_gap)
         return float(series.sum()) if batches.p_value(series, size) < alarm else 0.0
 
-    apart = (advice.NEVER_MEET,) if surplus(OWN, own, 0.25 * own.sum() + 1e-9) > 0 else ()
+    # Chains that share a group blur its preference for its own states.
+    sharing = table.starts.sum() / table.groups
+    apart = (advice.NEVER_MEET,) if surplus(OWN, own, 0.25 * own.sum() / sharing**1.5 + 1e-9) > 0 else ()
     rounding = 1e-3 + 1e-12 * abs(chosen.trace.mean)
     if tilt := surplus(LOG_MASS, size * means[:, LOG_MASS], rounding * size.sum(), tilt_alarm):
         return apart, (advice.wrong_temperature(tilt), *(advice.UNEVEN_CELLS,) * continuous)

@@ -45,11 +45,8 @@ class Chains:
 
 
 def _deal(number: int) -> int:
-    """Deal chains round the groups, shuffled after the first round.
+    """Give the first chains a group each, and scatter the rest.
 
-    Without the shuffle, 64 walkers started half in one mode and half in another would make 32 alike groups.
+    Dealt in rounds, 64 walkers started half in one mode and half in another would make 32 alike groups.
     """
-    seat = number % GROUPS
-    if number < GROUPS:
-        return seat
-    return int(mix(np.arange(number - seat, number - seat + GROUPS, dtype=np.uint64)).argsort()[seat])
+    return number if number < GROUPS else int(mix(np.array([number], np.uint64))[0]) % GROUPS

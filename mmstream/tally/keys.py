@@ -6,7 +6,8 @@ and every step here is part of the file format.
 - A number is its own key: 64 bits of value, and a tag that says how to read them.
 - Text, bytes and longer integers are hashed with XXH3-128.
 - A sequence or set sums a non-linear mix of each member's key, in two independent lanes. A sequence of small
-  integers is first packed eight to a word, which is what makes rows of spins fast.
+  integers is first packed eight to a word, and one of -1, 0 and 1 into two planes of bits, which is what makes
+  rows of spins fast.
 """
 
 import math
@@ -29,8 +30,8 @@ Keys = tuple[Words, Words]
 MAX_DEPTH = 64
 
 _UNSIGNED, _FLOAT = np.uint64(0xA0761D6478BD642F), np.uint64(0xE7037ED1A0B428DB)
-_PACKED, _WIDE, _SET = 1, 2, 3
-_CHUNK = 1 << 17  # numbers hashed at a time, so that the temporaries stay in cache
+_PACKED, _WIDE, _SET, _PLANES = 1, 2, 3, 4
+_CHUNK = 1 << 19  # bytes hashed at a time, so that the temporaries stay in cache
 _NUMBERS = (bool, int, float, np.bool_, np.integer, np.float16, np.float32)
 
 
@@ -67,7 +68,7 @@ def _keys(states: Sequence[Any] | NDArray[Any], depth: int) -> Keys:
 def _array_keys(array: NDArray[Any]) -> Keys:
     if array.ndim == 1:
         return _number_keys(array)
-    step = max(1, _CHUNK // max(1, array[0].size))
+    step = max(1, _CHUNK // max(64, array[0].nbytes))
     if len(array) > step:
         lows, highs = zip(*(_array_keys(array[i : i + step]) for i in range(0, len(array), step)), strict=True)
         return np.concatenate(lows), np.concatenate(highs)
@@ -114,12 +115,31 @@ def _lane(words: Words, salts: Words, ordered: bool = True) -> Words:
 
 
 def _packed_keys(rows: NDArray[np.int8]) -> Keys:
-    count, width = rows.shape
-    if width % 8 or width == 0:
-        rows = np.concatenate([rows, np.zeros((count, 8 - width % 8), np.int8)], axis=1)
-    words = np.ascontiguousarray(np.ascontiguousarray(rows).view("<u8").T)
-    salts = _salts(_PACKED, width)
+    if rows.size == 0 or (rows.min() >= -1 and rows.max() <= 1):
+        return _plane_keys(rows)
+    words = np.ascontiguousarray(_padded(rows, 8).view("<u8").T)
+    salts = _salts(_PACKED, rows.shape[1])
+    low, high = _lane(words, salts[0]), _lane(words, salts[1])
+    signs = (rows.view(np.uint8) + np.uint8(1)).max(axis=1) <= 2
+    if signs.any():
+        low[signs], high[signs] = _plane_keys(rows[signs])
+    return low, high
+
+
+def _plane_keys(rows: NDArray[np.int8]) -> Keys:
+    padded = _padded(rows, 64)
+    words = np.vstack([np.packbits(plane).view("<u8").reshape(len(rows), -1).T for plane in (padded > 0, padded < 0)])
+    salts = _salts(_PLANES, rows.shape[1] + 2)
     return _lane(words, salts[0]), _lane(words, salts[1])
+
+
+def _padded(rows: NDArray[np.int8], multiple: int) -> NDArray[np.int8]:
+    count, width = rows.shape
+    if width % multiple == 0 and width:
+        return np.ascontiguousarray(rows)
+    padded = np.zeros((count, width + multiple - width % multiple), np.int8)
+    padded[:, :width] = rows
+    return padded
 
 
 def _combine(low: Words, high: Words, kind: int) -> Keys:

@@ -53,14 +53,17 @@ def drain(pending: list[Any], offset: int, mixture: bool, add: Callable[..., Non
 
     def attempt(rows: Any) -> None:
         whole = len(rows) == len(states)
+        mass: Any
         some, mass, chain = (column if whole else [column[i] for i in rows] for column in (states, masses, chains))
-        log_x = None
+        log_x, labels = None, chain[0] if chain.count(chain[0]) == len(chain) else chain
         if type(mass[0]) is Extras:
             log_x = [pair[1] for pair in mass] if has_log_x(mass[0]) else None
             mass = [pair[0] for pair in mass]
+        else:
+            mass = np.fromiter(mass, np.float64, len(mass))
         try:
             log_p, log_r = (None, mass) if mixture else (mass, None)
-            add(offset + int(rows[0]), some, log_p, None, chain, log_x, log_r)
+            add(offset + int(rows[0]), some, log_p, None, labels, log_x, log_r)
         except InputError as error:
             if error.positions or len(rows) == 1:
                 bad = list(error.positions or (0,))
