@@ -24,7 +24,9 @@ PROBLEMS = {
     "banana, 2-d": Problem(targets.banana(), np.array([-6.0, -3.0]), np.array([6.0, 40.0])),
     "Gaussian, 5-d": gaussian(5),
     "Gaussian, 16-d": gaussian(16),
-    "two far modes, 2-d": Problem(targets.two_modes(40.0), np.array([-10.0, -10.0]), np.array([50.0, 10.0])),
+    "two far modes, 2-d": Problem(
+        targets.two_modes(40.0), np.array([-10.0, -10.0]), np.array([50.0, 10.0]), one_mode=np.array([40.0, 0.0])
+    ),
 }
 
 
@@ -50,6 +52,9 @@ def rows(runs: int, with_harmonic: bool) -> Iterator[list[object]]:
             records["emcee + mmstream"].add(peers.by_mmstream, problem, sampler, calls, rng)
             if with_harmonic and run < chains / 4:
                 records["harmonic"].add(peers.by_harmonic, sampler.get_chain(), sampler.get_log_prob())
+            if problem.one_mode is not None:
+                trapped = records["emcee + mmstream, started at the highest peak"]
+                trapped.add(peers.by_mmstream, problem, peers.new_sampler(problem), calls, rng, problem.one_mode)
         case = [name, f"{calls:,}"]
         for method, record in records.items():
             yield [*case, method, len(record.estimates), *record.cells(problem.density.log_z)]

@@ -21,6 +21,8 @@ class Problem:
     density: Density
     low: np.ndarray
     high: np.ndarray
+    one_mode: np.ndarray | None = None
+    """The highest of several peaks, for an extra run that starts there."""
 
     @property
     def walkers(self) -> int:
@@ -49,10 +51,17 @@ def new_sampler(problem: Problem) -> emcee.EnsembleSampler:
     return emcee.EnsembleSampler(problem.walkers, len(problem.low), log_prob, vectorize=True)
 
 
-def by_mmstream(problem: Problem, sampler: emcee.EnsembleSampler, calls: int, rng: np.random.Generator) -> Estimate:
-    """Run the sampler from prior draws; burn-in is paid for out of ``calls``."""
+def by_mmstream(
+    problem: Problem,
+    sampler: emcee.EnsembleSampler,
+    calls: int,
+    rng: np.random.Generator,
+    centre: np.ndarray | None = None,
+) -> Estimate:
+    """Run the sampler from prior draws, or from a ball round ``centre``; burn-in is paid for out of ``calls``."""
     monitor = mmstream_emcee.attach(sampler, continuous=True)
-    start = problem.from_unit_cube(rng.random((problem.walkers, len(problem.low))))
+    unit = rng.random((problem.walkers, len(problem.low)))
+    start = problem.from_unit_cube(unit) if centre is None else centre + problem.density.ball * (unit - 0.5)
     random_state = np.random.RandomState(rng.integers(2**32)).get_state()
     sampler.run_mcmc(emcee.State(start, random_state=random_state), calls // problem.walkers - 1)
     return monitor.estimate()

@@ -8,9 +8,10 @@ from scipy.special import softmax
 
 from benchmarks import peers_continuous, peers_discrete, peers_evidence, peers_ladder, reach
 from benchmarks import peers_estimators as peers
-from benchmarks.discrete_targets import rugged
+from benchmarks.discrete_targets import ising, rugged
 from benchmarks.peers_scoring import Record, peer_estimate
 from benchmarks.scoring import accumulate, score
+from mmstream.testsystems import Ising
 
 TARGET = rugged(12, 0.7)
 WITH_ERROR_BARS = {
@@ -50,11 +51,12 @@ def test_ipw_agrees_with_mmstream():
     assert theirs.log_z == pytest.approx(ours.log_z, abs=1e-8)
 
 
-def test_thinning_removes_most_of_the_bias_of_a_chain():
-    runs = TARGET.walk(30, 200, 16, np.random.default_rng(3))
+def test_thinning_undoes_a_known_holding_time():
+    runs = TARGET.sample((40, 100, 16), np.random.default_rng(3)).repeat(5, axis=1)
     raw = score((peers.ipw(states, TARGET.log_p[states]) for states in runs), TARGET.log_z)
     thin = score((peers.ipw(*peers.thinned(states, TARGET.log_p[states])) for states in runs), TARGET.log_z)
-    assert thin.error < raw.error / 2
+    assert raw.covered == 0
+    assert thin.covered > 0.8
 
 
 def test_a_method_without_an_error_bar_is_given_no_coverage():
@@ -73,7 +75,7 @@ def test_the_ladder_samples_its_mixture(independent):
     ladder, rng = peers_ladder.Ladder(4, 4, 2000, independent), np.random.default_rng(4)
     log_weights = -ladder.log_z + [0.5, 0, 0, -0.5]
     means = ladder.energy(ladder.from_mixture(log_weights, rng))[50:].mean(axis=0)
-    exact = [-(type(m)(4, beta=m.beta + 1e-6).log_z - m.log_z) / 1e-6 for m in ladder.models]
+    exact = [-(Ising(4, beta=m.beta + 1e-6).log_z - m.log_z) / 1e-6 for m in ladder.models]
     assert abs(means.mean() - softmax(log_weights + ladder.log_z) @ exact) < 5 * means.std() / math.sqrt(len(means))
 
 
@@ -92,6 +94,13 @@ def test_dynesty_finds_the_exact_evidence():
     assert abs(estimate.log_z - problem.density.log_z) < 4 * estimate.stderr < 1.5
 
 
+def test_harmonic_finds_the_exact_evidence():
+    pytest.importorskip("harmonic")
+    points = np.random.default_rng(9).normal(size=(300, 16, 2))
+    estimate = peers_evidence.by_harmonic(3 * points, -(points**2).sum(axis=-1) / 2)
+    assert abs(estimate.log_z - math.log(2 * math.pi * 9)) < 5 * estimate.stderr < 0.2
+
+
 def test_emcee_keeps_to_its_budget_of_calls():
     problem = peers_continuous.gaussian(2)
     sampler = peers_evidence.new_sampler(problem)
@@ -100,7 +109,7 @@ def test_emcee_keeps_to_its_budget_of_calls():
 
 
 def test_collision_entropy_matches_a_direct_sum():
-    table = reach.discrete_targets.ising(0.4, shape=(4, 4))
+    table = ising(0.4, shape=(4, 4))
     assert reach.ising_entropy(4, 0.4) == pytest.approx(-math.log2((softmax(table.log_p) ** 2).sum()))
 
 
