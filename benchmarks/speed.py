@@ -35,7 +35,7 @@ def timed(job: Callable[[], object]) -> float:
 
 def race(*jobs: Callable[[], object], repeats: int = 7) -> list[float]:
     """Return each job's median time. They take turns, so that a busy spell of the machine slows them alike."""
-    return [statistics.median(times) for times in zip(*([timed(job) for job in jobs] for _ in range(repeats)))]
+    return np.median([[timed(job) for job in jobs] for _ in range(repeats)], axis=0).tolist()
 
 
 def row(what: str, ours: float, peer: str, theirs: float, target: str) -> Row:

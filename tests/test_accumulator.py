@@ -38,7 +38,7 @@ def test_the_statistics_are_those_of_a_counter(stream):
     accumulator = filled(stream, log_domain_size=math.log(20))
     counts = Counter(state for state in stream if LOG_P[state] > -math.inf)
     log_p = [LOG_P[state] for state in counts]
-    assert (accumulator.N, accumulator.M) == (counts.total(), len(counts))
+    assert (counts.total(), len(counts)) == (accumulator.N, accumulator.M)
     assert accumulator.skipped == len(stream) - counts.total()
     assert accumulator.counts.tolist() == list(counts.values())
     assert accumulator.log_masses.tolist() == log_p

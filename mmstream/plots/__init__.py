@@ -1,4 +1,4 @@
-"""Pictures of a run. They need matplotlib: ``pip install 'mmstream[plots]'``.
+"""Pictures of a run. They need matplotlib, from the extra ``plots``.
 
 Each function takes a ``Monitor``, a ``MassAccumulator`` or the path of a checkpoint. Whatever is unreliable is
 drawn in red, with dashes or hatching.
@@ -7,7 +7,7 @@ drawn in red, with dashes or hatching.
 try:
     import matplotlib  # noqa: F401
 except ImportError as error:
-    raise ImportError("plots need matplotlib; install it with: pip install 'mmstream[plots]'") from error
+    raise ImportError("plots need matplotlib; install the extra mmstream[plots].") from error
 
 from mmstream.plots._api import components, gap, log_z, posterior, report, unseen, visits
 

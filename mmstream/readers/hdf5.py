@@ -59,7 +59,7 @@ class EmceeFile:
             import h5py
         except ImportError:
             raise InputError(
-                f"{self.source} is an HDF5 file, and reading it needs h5py: pip install 'mmstream[hdf5]'."
+                f"{self.source} is an HDF5 file, and reading it needs h5py; install the extra mmstream[hdf5]."
             ) from None
         if options.required != ReadOptions().required or options.p or options.energy:
             raise InputError(
