@@ -88,7 +88,7 @@ UNEVEN_CELLS = (
     "Reparametrise towards a rounder posterior, run longer, or use nested sampling."
 )
 EDGE = (
-    "Draws avoid the outer side of their cells, as they do where the density ends at an edge, which biases log Z "
+    "Draws avoid one side of their cells, as they do where the density ends at an edge, which biases log Z "
     "upward. Declare the edge with bounds, or reparametrise so that the support is a box."
 )
 NO_GRID = {

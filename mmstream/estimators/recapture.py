@@ -17,7 +17,7 @@ from mmstream.estimators import advice
 from mmstream.estimators.burn_in import Trace, ages, burn_in
 from mmstream.estimators.gaps import Lags, lagged
 from mmstream.estimators.series import Batches, correlation_time
-from mmstream.tally.blocks import COLOUR, LANDED, LOG_MASS, OWN, BlockTable
+from mmstream.tally.blocks import COLOUR, LANDED, LEAN, LOG_MASS, OWN, BlockTable
 from mmstream.tally.runs import Recapture
 
 MIN_TIMES = 10
@@ -25,6 +25,7 @@ MIN_TIMES = 10
 MIN_EFFECTIVE = 100
 """Independent draws that the chains need together."""
 _ALARM = 2e-4
+_EDGE_ALARM = 1e-2
 _TILT_ALARM = 3e-3
 """A wrong temperature is a common slip and a costly one, and a slow chain leaves its test few degrees of freedom."""
 
@@ -168,5 +169,6 @@ def _mark_faults(
     if tilt := surplus(LOG_MASS, size * means[:, LOG_MASS], rounding * size.sum(), tilt_alarm):
         return apart, (advice.wrong_temperature(tilt), *(advice.UNEVEN_CELLS,) * continuous)
     if continuous:
-        return apart, (advice.EDGE,) if surplus(COLOUR, 0 * size, 0.0) < 0 else ()
+        edge = any(surplus(mark, 0 * size, 0.0, _EDGE_ALARM) > 0 for mark in (LEAN, COLOUR))
+        return apart, (advice.EDGE,) if edge else ()
     return apart, (advice.UNEVEN,) if surplus(COLOUR, size * means[:, COLOUR], 0.02 * size.sum()) else ()

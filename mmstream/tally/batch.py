@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,18 @@ from mmstream.tally.states import States, select
 
 FLOOR = -1e300
 """Finite log masses are kept within ± this, which leaves room for arithmetic on them."""
+
+
+class Placement(NamedTuple):
+    """Where the points of a continuous space lie in their cells."""
+
+    log_masses: Floats
+    """The mass to record if the cell is new."""
+    cells: Floats
+    offsets: Floats
+    """From the cell's centre, in units of its side."""
+    teaches: Mask
+    """Whether the draw may add to its cell's lean."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +46,7 @@ class Batch:
     skipped: int = 0
     positions: Ints | None = None
     """Where each draw stood in what the user passed, if any was left out."""
-    log_masses: Floats | None = None
-    """For cells of a continuous space, the mass to record if the cell is new."""
-    outward: Floats | None = None
-    """For such cells, how far outward of its cell's centre each point lies."""
+    placement: Placement | None = None
 
     def __len__(self) -> int:
         return len(self.log_p)

@@ -19,11 +19,10 @@ BLOCKS = 128
 GROUP_BITS = 5
 GROUPS = 1 << GROUP_BITS
 
-LOG_MASS, COLOUR, OWN, LANDED = range(4)
+LOG_MASS, COLOUR, OWN, LANDED, LEAN = range(5)
 """What ``marks`` sums over hits: the state's log mass; a pseudo-random number fixed by the state; and whether
-the drawing group is the one that found the state. For cells of a continuous space ``COLOUR`` is the point's
-outward offset in its cell, whose weighted mean is 0 unless part of the cell is never visited; and
-``LANDED`` counts the hits without their weights."""
+the drawing group is the one that found the state. For cells of a continuous space ``LEAN`` and ``COLOUR`` are the
+point's offset along its cell's lean and along the trend of all leans, and ``LANDED`` counts hits without weights."""
 
 _LIMIT = 1e100  # log masses are clipped to this, so that their squares stay finite
 
@@ -45,6 +44,7 @@ class Draws:
     """log r(j)/p for each component of a mixture."""
     weights: Floats | None = None
     """What a hit counts for, if not 1."""
+    leans: Floats | None = None
 
 
 class BlockTable(Saved):
@@ -76,13 +76,13 @@ class BlockTable(Saved):
         *("hits", "marks", "found_marks", "inner", "log_ratios"),
     )
 
-    def __init__(self, components: int = 0) -> None:
+    def __init__(self, components: int, continuous: bool) -> None:
         self.length = 0
         self.shift = 0
         self.reference = -math.inf
         self.draws, self.mean, self.scatter, self.starts, self.found = (np.zeros((BLOCKS, 1)) for _ in range(5))
         self.hits = np.zeros((BLOCKS, 1, BLOCKS))
-        self.marks = np.zeros((4, BLOCKS, BLOCKS))
+        self.marks = np.zeros((5 if continuous else 3, BLOCKS, BLOCKS))
         self.found_marks = np.zeros((2, BLOCKS))
         self.inner = np.zeros(BLOCKS)
         self.log_ratios = np.full((BLOCKS, 1, components), -np.inf)
@@ -173,7 +173,8 @@ class BlockTable(Saved):
             self.marks[OWN, span, : span.stop] += hits[:, 0]
         else:
             mark(OWN, draws.stamps & (GROUPS - 1) == draws.groups)
-        if weights is not None:
+        if weights is not None and draws.leans is not None:
+            mark(LEAN, draws.leans)
             mark(LANDED, weights > 0, weighted=False)
 
     def _add_moments(self, span: slice, cells: Ints | int, log_p: Floats) -> None:
@@ -208,8 +209,8 @@ class BlockTable(Saved):
                 array = view[:half].swapaxes(0, axis)
         self.inner[:half] += carried
 
-    def check(self, components: int) -> None:
-        model = BlockTable(components)
+    def check(self, components: int, continuous: bool) -> None:
+        model = BlockTable(components, continuous)
         require(1 <= self.groups <= GROUPS and 0 <= self.shift < 57, "the recapture table has a wrong size")
         model.prepare(0, self.groups)
         for name in self.FIELDS:

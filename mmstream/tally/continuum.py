@@ -12,7 +12,7 @@ import numpy as np
 from mmstream._types import Floats, Ints
 from mmstream.errors import InputError, quote
 from mmstream.interrupts import uninterrupted
-from mmstream.tally.batch import FLOOR, Batch
+from mmstream.tally.batch import FLOOR, Batch, Placement
 from mmstream.tally.chains import Chains
 from mmstream.tally.grid import Grid
 from mmstream.tally.keys import mix, state_keys
@@ -155,13 +155,14 @@ class Continuum(Saved):
             tally.set_aside += len(batch)
             return
         continuous, discrete = self._split(points)
-        cells, outward = self.grid.locate(continuous)
-        outside = np.isnan(cells[:, 0])
-        cells = np.hstack([cells, discrete])
-        cells[outside] = np.inf  # one state of no mass stands for everything beyond the fence
+        cells, offsets, outside = self.grid.locate(continuous)
+        states = np.hstack([cells, discrete])
+        states[outside] = np.inf  # one state of no mass stands for everything beyond the fence
         log_p = batch.log_p + self.grid.log_volume
-        log_masses = np.where(outside, FLOOR, log_p)
-        tally.add(replace(batch, states=cells, log_p=log_p, log_masses=log_masses, outward=outward))
+        # A walker that stays put over a review must not agree with a lean that it made itself.
+        teaches = ~outside & (np.arange(self.time - len(batch), self.time) < 0.98 * self.due)
+        placement = Placement(np.where(outside, FLOOR, log_p), cells, offsets, teaches)
+        tally.add(replace(batch, states=states, log_p=log_p, placement=placement))
 
     def _keep_sample(self, points: Floats, log_p: Floats, groups: Ints | int) -> None:
         def chosen(times: Floats) -> Any:
@@ -183,6 +184,7 @@ class Continuum(Saved):
         self.due = round(self.time * 2 ** (1 / _REVIEWS_PER_DOUBLING))
         if self.grid is not None:
             self.grid.advance_fence()
+            tally.leans.freeze()
         if self.obstacle == "large" or (self.grid is not None and (between or not ripe)):
             return
         recent = self.sample[self.sample[:, 0] >= self.time / 2, 2:]

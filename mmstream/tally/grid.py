@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from mmstream._types import Floats
+from mmstream._types import Floats, Mask
 from mmstream.tally.saved import Saved, require
 
 _HULL_DIMENSIONS = 4
@@ -71,14 +71,13 @@ class Grid(Saved):
     def advance_fence(self) -> None:
         self.fence = self.reach.copy()
 
-    def locate(self, points: Floats) -> tuple[Floats, Floats]:
-        """Return each point's cell, NaN outside the fence, and how far outward of the cell's centre it lies."""
+    def locate(self, points: Floats) -> tuple[Floats, Floats, Mask]:
+        """Return each point's cell, its offset from the cell's centre, and whether the cell is outside the fence."""
         coordinates = (points - self.centre) @ self.matrix
         cells = np.rint(coordinates)
         self.reach = np.maximum(self.reach, (coordinates @ self.normals).max(axis=0, initial=-np.inf))
-        outward = ((coordinates - cells) * cells).sum(axis=1) / np.maximum(np.linalg.norm(cells, axis=1), 1.0)
-        cells[(cells @ self.normals > self.fence - abs(self.normals).sum(axis=0) / 2).any(axis=1)] = np.nan
-        return cells, outward
+        outside = (cells @ self.normals > self.fence - abs(self.normals).sum(axis=0) / 2).any(axis=1)
+        return cells, coordinates - cells, np.asarray(outside)
 
     def resembles(self, other: "Grid") -> bool:
         """Tell whether the two grids' cells are within a factor 2 of each other in every direction."""

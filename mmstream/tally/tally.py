@@ -15,6 +15,7 @@ from mmstream.tally.chains import Chains
 from mmstream.tally.conflicts import disagreeing
 from mmstream.tally.identity import Identity
 from mmstream.tally.keys import state_keys
+from mmstream.tally.leans import Leans
 from mmstream.tally.measure import Measure
 from mmstream.tally.runs import FinishedRun, Meeting
 from mmstream.tally.saved import Saved, require
@@ -26,7 +27,7 @@ from mmstream.tally.visits import Visits
 
 _CHUNK = 1 << 16
 _MAX_EXPANSION = 1 << 26
-_PARTS = ("table", "spectrum", "blocks", "chains", "identity", "visits", "measure")
+_PARTS = ("table", "spectrum", "blocks", "chains", "identity", "visits", "measure", "leans")
 
 
 def colours_of(low: Words, high: Words) -> Floats:
@@ -71,10 +72,11 @@ class Tally(Saved):
         self.repeat_log_p = 0.0
         self.table = StateTable()
         self.spectrum = Spectrum()
-        self.blocks = BlockTable(settings.components)
+        self.blocks = BlockTable(settings.components, settings.continuous)
         self.chains = Chains()
         self.visits = Visits()
         self.measure = Measure()
+        self.leans = Leans()
         self.store = StateStore(settings.keep_states)
 
     def bin_new_states(self) -> None:
@@ -133,7 +135,7 @@ class Tally(Saved):
         repeats = np.ones(len(batch)) if batch.counts is None else batch.counts.astype(np.float64)
         repeats[new] -= 1
         self.repeat_log_p += float(np.einsum("i,i", repeats, log_masses))
-        colours = colours_of(low, high) if batch.outward is None else batch.outward
+        colours = colours_of(low, high)
         if batch.counts is not None:
             self.draws += int(batch.counts.sum())
             self.aggregated = True
@@ -148,16 +150,19 @@ class Tally(Saved):
             if self.settings.keep_states and self.settings.draws != "independent":
                 self.visits.add(index, groups, self.blocks.length, self.blocks.shift)
             log_ratios = batch.extras[:, : self.settings.components] - batch.log_p[:, None]
-            # Capped so that squares stay finite; such a weight is flagged long before.
-            weights = None if batch.log_masses is None else np.exp(np.minimum(log_masses - batch.log_p, 100.0))
-            self.blocks.add(Draws(batch.log_p, groups, stamps, log_masses, colours, new, log_ratios, weights))
+            weights = leans = None
+            if batch.placement is not None:
+                # Capped so that squares stay finite; such a weight is flagged long before.
+                weights = np.exp(np.minimum(log_masses - batch.log_p, 100.0))
+                leans, colours = self.leans.add(index, batch.placement, weights)
+            self.blocks.add(Draws(batch.log_p, groups, stamps, log_masses, colours, new, log_ratios, weights, leans))
         self.bin_new_states()
 
     def intern(self, low: Words, high: Words, batch: Batch, stamps: Ints) -> tuple[Ints, Ints]:
         """Add the unknown states to the table; return each draw's index and where the new ones stand."""
         if self.table.size and batch.extras.shape[1] != self.table.extras.shape[1]:
             raise InputError("log_x was given for some draws and not for others; give it for all or for none.")
-        log_masses = batch.log_p if batch.log_masses is None else batch.log_masses
+        log_masses = batch.log_p if batch.placement is None else batch.placement.log_masses
         indices, news = [], []
         for start in range(0, len(low), _CHUNK):
             part = slice(start, start + _CHUNK)
@@ -168,7 +173,7 @@ class Tally(Saved):
 
     def check_masses(self, batch: Batch, index: Ints, log_masses: Floats) -> None:
         """Refuse a known state that comes with another mass."""
-        if batch.log_masses is not None:
+        if batch.placement is not None:
             return
         columns = [("log mass", log_masses, batch.log_p)]
         for column in range(batch.extras.shape[1]):
@@ -219,7 +224,8 @@ class Tally(Saved):
         self.meetings = [Meeting(*meeting) for meeting in data["meetings"]]
         require(all(isinstance(caveat, str) for caveat in self.caveats), "a caveat is not text")
         self.spectrum.check(size)
-        self.blocks.check(self.settings.components)
+        self.blocks.check(self.settings.components, self.settings.continuous)
+        self.leans.check(size)
         self.visits.check(size)
         require(size <= self.draws == self.table.counts.sum(), "the counts do not add up to N")
         require(not size or self.table.extras.shape[1] - self.settings.components in (0, 1), "columns are missing")

@@ -48,6 +48,20 @@ def test_edges_that_no_bounds_can_declare_add_no_bias():
         assert score(estimates(density, 4, 3000), density.log_z).misled == 0
 
 
+@pytest.mark.parametrize(
+    ("inside", "dimensions"),
+    [
+        (lambda x: (x**2).sum(axis=-1) > 0.1, 2),
+        (lambda x: x[..., :2].min(axis=-1) < 0, 2),
+        (lambda x: x @ np.arange(1, 7) < 0, 6),
+    ],
+    ids=["hole", "notch", "slant"],
+)
+def test_edges_that_the_fence_misses_are_flagged(inside, dimensions):
+    density = Density(lambda x: np.where(inside(x), normal(x), -np.inf), math.nan, np.full(dimensions, -0.5))
+    assert not any(estimate.reliable for estimate in estimates(density, 3, 5000))
+
+
 def test_what_is_beyond_the_method_is_flagged():
     assert estimates(gaussian(30), 1, 1000)[0].warnings == (advice.NO_GRID["large"],)
     assert not any(estimate.reliable for estimate in estimates(gaussian(18), 2, 3000))
@@ -86,9 +100,9 @@ def test_the_unseen_share_is_that_of_fresh_draws_that_find_a_new_cell():
     points = np.random.default_rng(3).normal(size=(41_000, 8))
     accumulator = accumulate(points[:40_000], normal(points[:40_000]), continuous=True)
     estimate = accumulator.estimate()
-    cells = accumulator._space.grid.locate(points[40_000:])[0]
+    outside = accumulator._space.grid.locate(points[40_000:])[2]
     accumulator.update_many(points[40_000:], normal(points[40_000:]))
-    missed = accumulator.M - estimate.states + np.isnan(cells[:, 0]).sum()
+    missed = accumulator.M - estimate.states + outside.sum()
     assert estimate.missing_fraction == pytest.approx(missed / 1000, abs=0.08)
 
 
