@@ -49,6 +49,10 @@ OVERDISPERSED = (
     "The counts scatter more around the masses than independent draws do. If they come from a Markov chain, pass "
     "its draws in order; if they are its holding times, say draws='markov'."
 )
+UNDECIDED = (
+    "There are too few draws to tell independent ones from a chain that has not yet left its start. "
+    "Draw more, or say draws='independent' if they are."
+)
 SHUFFLED = (
     "States repeat more unevenly than independent draws do, yet the order is not that of a chain. Shuffled chains "
     "and resampled particles do this, and their copies look like repeats. Pass each draw once, in its original "

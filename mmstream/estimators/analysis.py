@@ -79,9 +79,12 @@ class Analysis:
 
     @property
     def disorder(self) -> tuple[str, ...]:
-        """The warning due on draws that are neither independent nor a chain."""
+        """The warning due on draws that show no sign of a chain, and yet cannot be taken as independent."""
+        tally = self.tally
         if self.dependence:
             return ()
+        if tally.settings.draws == "auto" and tally.draws < independence.MIN_DRAWS and not tally.aggregated:
+            return (advice.UNDECIDED,)
         orders = [self.order, *(run.order for run in self.tally.finished)]
         # Among many runs chance alone makes a few uneven.
         return (advice.SHUFFLED,) if sum(order.uneven for order in orders) > 0.02 * len(orders) else ()

@@ -11,6 +11,8 @@ from mmstream.tally.runs import Order
 from mmstream.tally.tally import Tally
 
 ALARM = 3e-4
+MIN_DRAWS = 200
+"""With fewer, a chain that is still circling its start passes the tests."""
 _WINDOWS = np.array([0, 1, 3, 7, 15, 31])
 _EARLY = 8
 _PANEL = 1024

@@ -24,6 +24,8 @@ MIN_TIMES = 10
 """Autocorrelation times of log p that each chain needs after burn-in."""
 MIN_EFFECTIVE = 100
 """Independent draws that the chains need together."""
+MIN_DRAWS = 500
+"""Draws that they need together, since log p need not show their memory."""
 _ALARM = 2e-4
 _EDGE_ALARM = 1e-2
 _TILT_ALARM = 3e-3
@@ -126,7 +128,7 @@ def _mean_ratios(log_sums: Floats, draws: Floats) -> tuple[Floats, Floats]:
 
 def _length_faults(chosen: Plan, draws: float, chains: int, tau_blocks: float, groups: int) -> list[str]:
     effective = chosen.trace.effective_draws
-    if draws < 30 * chains or effective < MIN_EFFECTIVE:
+    if draws < max(30 * chains, MIN_DRAWS) or effective < MIN_EFFECTIVE:
         return [advice.TOO_SHORT]
     if effective < MIN_TIMES * chains and chains <= groups * 2:
         return [advice.TOO_SHORT]

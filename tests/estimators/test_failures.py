@@ -72,7 +72,7 @@ def test_modes_that_differ_only_in_size(rng, arrange, walkers):
         assert score(estimates(uniform(), free, draws=draws), math.log(55_000)).flagged <= 0.2
 
 
-@pytest.mark.parametrize(("steps", "walkers"), [(100, 32), (500, 32), (600, 1)])
+@pytest.mark.parametrize(("steps", "walkers"), [(100, 32), (500, 32), (600, 1), (50, 1), (125, 1), (8, 8)])
 @pytest.mark.parametrize("make", [ising, zipf, uniform])
 def test_a_run_of_a_few_autocorrelation_times(rng, make, steps, walkers):
     assert score(estimates(make(), make().walk(20, steps, walkers, rng)), make().log_z).flagged >= 0.9
