@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
@@ -121,6 +121,7 @@ def test_a_first_draw_far_below_the_rest_does_no_harm(draws, first):
 
 
 @settings(max_examples=30)
+@example([(0.0, 14), (-1.0, 29), (3.0, 2)], True)
 @given(st.lists(st.tuples(st.floats(-700, 700), st.integers(1, 40)), min_size=1, max_size=8), st.booleans())
 def test_no_method_raises_or_falls_below_the_mass_seen(rows, anytime):
     log_p, counts = map(np.array, zip(*rows, strict=True))

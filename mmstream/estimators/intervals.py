@@ -59,7 +59,7 @@ def interval(fit: Fit, tail: float) -> tuple[float, float]:
         log_rate = -math.log1p(failures / successes)
         lowest = float(special.betaincinv(successes + 0.5, failures + 0.5, tail))
         fewest = float(special.betaincinv(failures + 0.5, successes + 0.5, tail)) if failures >= 1 else 0.0
-        above = max(0.0, log_rate - math.log(lowest))
+        above = max(0.0, log_rate - math.log(lowest)) if lowest > 0 else math.inf
         below = max(0.0, math.log1p(-fewest) - log_rate)
     point = max(fit.log_z, fit.floor)
     return max(fit.log_z - below, fit.floor), point + above
