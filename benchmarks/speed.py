@@ -12,6 +12,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from contextlib import redirect_stderr
+from itertools import islice
 from pathlib import Path
 
 import emcee
@@ -141,15 +142,22 @@ def attached() -> Iterator[Row]:
     model = Ising(8, beta=0.5)
     start = np.random.default_rng(0).choice([-1, 1], (32, model.ndim))
 
-    def run(watched: bool) -> None:
+    def steps(watched: bool) -> Iterator[object]:
         sampler = emcee.EnsembleSampler(32, 64, model.log_prob, moves=mmstream_emcee.SpinFlipMove(), vectorize=True)
+        if watched:
+            mmstream_emcee.attach(sampler, progress=True)
         state = emcee.State(start, random_state=np.random.RandomState(0).get_state())
-        with redirect_stderr(io.StringIO()):
-            if watched:
-                mmstream_emcee.attach(sampler, progress=True)
-            sampler.run_mcmc(state, 20_000, skip_initial_state_check=True)
+        run = sampler.sample(state, iterations=20_000, skip_initial_state_check=True)
+        next(run)  # allocating the chain takes from 0.1 to 1 s, at the system's whim
+        return run
 
-    ours, theirs = race(lambda: run(True), lambda: run(False), repeats=9)
+    def pair() -> np.ndarray:
+        # The two runs take turns every 200 steps, or the machine's drift would swamp a few per cent.
+        with redirect_stderr(io.StringIO()):
+            runs = steps(True), steps(False)
+            return np.sum([[timed(lambda run=run: list(islice(run, 200))) for run in runs] for _ in range(101)], axis=0)
+
+    ours, theirs = sorted((pair() for _ in range(7)), key=lambda times: times[0] / times[1])[3]
     yield row("emcee, 32 walkers, 20,000 steps, live line", ours, "alone", theirs, "≤ 1.05")
 
 

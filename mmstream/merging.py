@@ -96,8 +96,8 @@ def _absorb(merged: Tally, side: Tally, runs: list[FinishedRun]) -> None:
     log_before = merged.spectrum.log_seen
     batch = Batch(_Names(side), table.log_masses, None, [0], 0, table.extras, 0)  # type: ignore[arg-type]
     try:
-        index, new = merged.intern(*table.keys, batch, np.zeros(table.size, np.int64))
-        merged.check_masses(batch, index, merged.table.read(index)[0])
+        index, log_masses, _, new = merged.intern(*table.keys, batch, np.zeros(table.size, np.int64))
+        merged.check_masses(batch, index, log_masses)
         merged.extend_measure(before)
     except MassConflictError as error:
         found = str(error).split(" (draw ")[0].replace("was seen with", "has").replace("and now has", "in one run and")

@@ -133,7 +133,7 @@ class BlockTable(Saved):
         count, groups, new = span.stop - first, draws.groups, draws.new
         # Where all draws share a row or a group, a plain number stands for it and saves whole passes.
         ends = np.minimum((np.arange(first + 1, span.stop + 1) << self.shift) - self.length, total)
-        sizes = np.diff(ends, prepend=0)
+        sizes = ends - np.concatenate([[0], ends[:-1]])
         rows: Ints | int = np.arange(count).repeat(sizes) if count > 1 else 0
         cells = rows * self.groups + groups if count > 1 else groups
 
@@ -179,7 +179,7 @@ class BlockTable(Saved):
 
     def _add_moments(self, span: slice, cells: Ints | int, log_p: Floats) -> None:
         shape = span.stop - span.start, self.groups
-        count = _sums(cells, np.ones(len(log_p)), *shape)
+        count = _sums(cells, np.broadcast_to(1.0, len(log_p)), *shape)
         mean = _sums(cells, log_p, *shape) / np.maximum(count, 1)
         log_p -= mean.take(cells)
         scatter = _sums(cells, np.square(log_p, out=log_p), *shape)
@@ -188,14 +188,14 @@ class BlockTable(Saved):
 
     def _halve(self) -> None:
         """Merge neighbouring blocks."""
-        even, odd = slice(0, None, 2), slice(1, None, 2)
-        half = BLOCKS // 2
+        half = (self.rows + 1) // 2
+        even, odd, rest = slice(0, 2 * half, 2), slice(1, 2 * half, 2), slice(half, 2 * half)
         carried = self.draws[odd].sum(axis=1) * self.found[even].sum(axis=1)
         moments = [(self.draws[rows], self.mean[rows], self.scatter[rows]) for rows in (even, odd)]
         _, self.mean[:half], self.scatter[:half] = _pool(*moments)
-        self.mean[half:] = self.scatter[half:] = 0
+        self.mean[rest] = self.scatter[rest] = 0
         self.log_ratios[:half] = np.logaddexp(self.log_ratios[even], self.log_ratios[odd])
-        self.log_ratios[half:] = -np.inf
+        self.log_ratios[rest] = -np.inf
         for array, axes in (
             *((getattr(self, name), (0,)) for name in (*self._SUMS, "inner")),
             (self.hits, (0, 2)),
@@ -205,7 +205,7 @@ class BlockTable(Saved):
             for axis in axes:
                 view = array.swapaxes(0, axis)
                 view[:half] = view[even] + view[odd]
-                view[half:] = 0
+                view[rest] = 0
                 array = view[:half].swapaxes(0, axis)
         self.inner[:half] += carried
 

@@ -1,6 +1,6 @@
 """The distinct states: a vectorised open-addressing hash table that numbers keys in first-seen order."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,15 @@ def scatter(low: Words, high: Words) -> Words:
     words ^= words >> np.uint64(32)
     words *= np.uint64(0xD6E8FEB86659FD93)
     return words
+
+
+class Found(NamedTuple):
+    """For each key of a batch, its index and what is on record; and the positions whose keys were new."""
+
+    index: Ints  # type: ignore[assignment]  # hides tuple.index
+    log_masses: Floats
+    stamps: Ints
+    new: Ints
 
 
 class StateTable:
@@ -57,32 +66,29 @@ class StateTable:
         """The component log masses, then log x if it is given for each state."""
         return self._extras[: self.size]
 
-    def read(self, index: Ints) -> tuple[Floats, Ints]:
-        """Return the log masses and stamps of the given states."""
-        rows = self._rows.take(index, axis=0, mode="clip")
-        return rows[:, _MASS].view(np.float64), rows[:, _STAMP].view(np.int64)
-
     def find(self, low: Words, high: Words) -> Ints:
         """Return each key's index, or -1."""
         self._reserve_slots(0)
         return self._probe(low, high)[0]
 
-    def intern(self, low: Words, high: Words, log_masses: Floats, stamps: Ints, extras: Floats) -> tuple[Ints, Ints]:
-        """Return each key's index, and the positions whose keys were new and have been added."""
+    def intern(self, low: Words, high: Words, log_masses: Floats, stamps: Ints, extras: Floats) -> Found:
+        """Look keys up, and add those that are new."""
         self._reserve_slots(len(low))
-        index, slot = self._probe(low, high)
+        index, slot, rows = self._probe(low, high)
+        known_masses, known_stamps = rows[:, _MASS].view(np.float64).copy(), rows[:, _STAMP].view(np.int64).copy()
         missing = np.flatnonzero(index < 0)
         if missing.size == 0:
-            return index, missing
+            return Found(index, known_masses, known_stamps, missing)
         assert self._slots is not None
         slot = slot[missing]
-        first = self._claim(low[missing], high[missing], slot)
-        leaders = np.flatnonzero(first == np.arange(len(first)))
+        first = missing[self._claim(low[missing], high[missing], slot)]
+        leaders = np.flatnonzero(first == missing)
         new = missing[leaders]
         start, stop = self.size, self.size + len(new)
         self._slots[slot[leaders]] = index[new] = np.arange(start, stop)
         if len(new) < len(missing):
-            index[missing] = index[missing[first]]
+            index[missing] = index[first]
+        known_masses[missing], known_stamps[missing] = log_masses[first], stamps[first]
         self._reserve_rows(stop, extras.shape[1])
         rows = self._rows[start:stop]
         rows[:, _LOW], rows[:, _HIGH] = low[new], high[new]
@@ -91,7 +97,7 @@ class StateTable:
         if extras.shape[1]:
             self._extras[start:stop] = extras[new]
         self.size = stop
-        return index, new
+        return Found(index, known_masses, known_stamps, new)
 
     def truncate(self, size: int) -> None:
         """Forget the states added since the table had this size."""
@@ -102,26 +108,28 @@ class StateTable:
         words >>= np.uint64(65 - slots.bit_length())
         return words.view(np.int64)
 
-    def _probe(self, low: Words, high: Words) -> tuple[Ints, Ints]:
-        """Walk each key to its own slot or to an empty one."""
+    def _probe(self, low: Words, high: Words) -> tuple[Ints, Ints, Words]:
+        """Walk each key to its own slot or to an empty one; return its index or -1, the slot, and the row."""
         slots = self._slots
         assert slots is not None
 
-        def look(slot: Ints, low: Words, high: Words) -> tuple[Ints, Ints]:
+        def look(slot: Ints, low: Words, high: Words) -> tuple[Ints, Words, Ints]:
             index = slots.take(slot, mode="clip").astype(np.int64)
             rows = self._rows.take(index, axis=0, mode="clip")
             other = rows[:, _LOW] != low
             other |= rows[:, _HIGH] != high
             other &= index >= 0
-            return index, other.nonzero()[0]
+            return index, rows, other.nonzero()[0]
 
         slot = self._home(low, high, len(slots))
-        index, pending = look(slot, low, high)
+        index, rows, pending = look(slot, low, high)
+        displaced = pending
         while pending.size:
             slot[pending] = moved = (slot[pending] + 1) & (len(slots) - 1)
-            index[pending], other = look(moved, low[pending], high[pending])
+            index[pending], _, other = look(moved, low[pending], high[pending])
             pending = pending[other]
-        return index, slot
+        rows[displaced] = self._rows.take(index[displaced], axis=0, mode="clip")
+        return index, slot, rows
 
     def _claim(self, low: Words, high: Words, slot: Ints) -> Ints:
         """Move ``slot`` on until each distinct key has an empty one; return each key's first position.

@@ -22,7 +22,7 @@ from mmstream.tally.saved import Saved, require
 from mmstream.tally.settings import Settings
 from mmstream.tally.spectrum import Spectrum
 from mmstream.tally.states import StateStore
-from mmstream.tally.table import StateTable, scatter
+from mmstream.tally.table import Found, StateTable, scatter
 from mmstream.tally.visits import Visits
 
 _CHUNK = 1 << 16
@@ -114,13 +114,12 @@ class Tally(Saved):
 
     def _add(self, batch: Batch, low: Words, high: Words) -> None:
         groups, fresh = self.chains.assign(batch.labels, batch.which)
-        clock = np.arange(len(batch)) if batch.counts is None else np.zeros(len(batch), np.int64)
-        stamps = (clock + self.blocks.length) << GROUP_BITS | (groups if batch.counts is None else 0)
+        now = self.blocks.length << GROUP_BITS
+        stamps = np.arange(now, now + len(batch) * GROUPS, GROUPS) if batch.counts is None else np.full(len(batch), now)
+        stamps |= groups if batch.counts is None else 0
         size = self.table.size
         try:
-            index, new = self.intern(low, high, batch, stamps)
-            log_masses, stamps = self.table.read(index)
-            log_masses = np.ascontiguousarray(log_masses)
+            index, log_masses, stamps, new = self.intern(low, high, batch, stamps)
             self.check_masses(batch, index, log_masses)
             self.extend_measure(size)
         except BaseException:
@@ -158,18 +157,17 @@ class Tally(Saved):
             self.blocks.add(Draws(batch.log_p, groups, stamps, log_masses, colours, new, log_ratios, weights, leans))
         self.bin_new_states()
 
-    def intern(self, low: Words, high: Words, batch: Batch, stamps: Ints) -> tuple[Ints, Ints]:
-        """Add the unknown states to the table; return each draw's index and where the new ones stand."""
+    def intern(self, low: Words, high: Words, batch: Batch, stamps: Ints) -> Found:
+        """Look the draws up in the table, and add the unknown states."""
         if self.table.size and batch.extras.shape[1] != self.table.extras.shape[1]:
             raise InputError("log_x was given for some draws and not for others; give it for all or for none.")
         log_masses = batch.log_p if batch.placement is None else batch.placement.log_masses
-        indices, news = [], []
+        parts = []
         for start in range(0, len(low), _CHUNK):
             part = slice(start, start + _CHUNK)
-            index, new = self.table.intern(low[part], high[part], log_masses[part], stamps[part], batch.extras[part])
-            indices.append(index)
-            news.append(new + start)
-        return (indices[0], news[0]) if len(indices) == 1 else (np.concatenate(indices), np.concatenate(news))
+            found = self.table.intern(low[part], high[part], log_masses[part], stamps[part], batch.extras[part])
+            parts.append(found._replace(new=found.new + start))
+        return parts[0] if len(parts) == 1 else Found(*map(np.concatenate, zip(*parts, strict=True)))
 
     def check_masses(self, batch: Batch, index: Ints, log_masses: Floats) -> None:
         """Refuse a known state that comes with another mass."""

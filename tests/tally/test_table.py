@@ -18,8 +18,11 @@ def test_states_are_numbered_as_a_dict_numbers_them(monkeypatch, scatter, size):
         low, high = rng.integers(size, size=length, dtype=np.uint64), rng.integers(2, size=length, dtype=np.uint64)
         before = len(truth)
         expected = [truth.setdefault(key, len(truth)) for key in zip(low.tolist(), high.tolist(), strict=True)]
-        index, new = table.intern(low, high, low * 0.5, np.zeros(length, np.int64), np.empty((length, 0)))
+        index, log_masses, _, new = table.intern(
+            low, high, low * 0.5, np.zeros(length, np.int64), np.empty((length, 0))
+        )
         assert index.tolist() == expected
+        assert (log_masses == low / 2).all()
         assert index[new].tolist() == list(range(before, len(truth)))
     assert table.log_masses.tolist() == [low / 2 for low, _ in truth]
 
