@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 # The tests run one to a core, and threads inside NumPy would only fight over those.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test
+.PHONY: demo test bench calibration
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/ising_emcee.py
@@ -16,6 +16,14 @@ test: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(ONE_THREAD) $(BIN)/pytest -q -n auto --dist worksteal
+
+bench: $(VENV)/.bench
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.peers_discrete
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.peers_continuous
+
+calibration: $(VENV)/.base
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.calibration
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "mmstream needs Python 3.11 or later; name one, as in: make PYTHON=python3.12 demo")'
