@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import continuous_targets, real_emcee
-from benchmarks.discrete_targets import TARGETS, Table, ising, selection, zipf
+from benchmarks.discrete_targets import TARGETS, Table, flips, ising, selection, zipf
 from benchmarks.ladder import Ladder
 from benchmarks.scoring import COLUMNS, accumulate, print_table, score
 from benchmarks.watching import run_to_tolerance, watch
@@ -80,6 +80,28 @@ def mixtures(rng: Generator) -> Rows:
         yield row(f"{kind}, the component covered least", *min(pairs, key=lambda pair: score(*pair).covered))
 
 
+def posterior(rng: Generator) -> Rows:
+    def outcome(log_p: np.ndarray, draws: int, method: str) -> tuple[bool, bool]:
+        target, accumulator = Table(log_p, flips(1)), MassAccumulator(log_domain_size=np.log(len(log_p)))
+        states = target.sample(draws, rng)
+        accumulator.update_many(states, log_p[states])
+        result = accumulator.posterior(method)
+        low, high = result.interval(0.95)
+        return low <= target.log_z <= high, not result.reliable
+
+    masses = {
+        "Gamma": lambda: np.log(rng.gamma(0.1, size=20_000)),
+        "Ising 4x4": lambda: ising(shape=(4, 4)).log_p,
+        "Zipf": lambda: zipf().log_p,
+    }
+    cases = [("Gamma", 1000, method) for method in ("bayes", "profile", "mixed", "mle")]
+    cases += [("Gamma", 30_000, "mixed"), ("Ising 4x4", 1000, "mixed"), ("Zipf", 1000, "mixed")]
+    for name, draws, method in cases:
+        covered, flagged = np.array([outcome(masses[name](), draws, method) for _ in range(400)]).T
+        shares = (f"{share.mean():.0%}" for share in (covered, flagged, ~covered & ~flagged))
+        yield [f"{name}, {draws:,} draws, `{method}`", 400, *shares]
+
+
 def continuous(rng: Generator) -> Rows:
     beyond = {f"Gaussian, {d}-d": functools.partial(continuous_targets.gaussian, d) for d in (12, 30)}
     for name, make in (continuous_targets.TARGETS | beyond).items():
@@ -140,6 +162,7 @@ def stopping(rng: Generator) -> Rows:
 
 TABLES = {
     **dict.fromkeys((independent, chains, faults, mixtures, continuous), COLUMNS),
+    posterior: ["covered", "flagged", "missed and not flagged"],
     emcee: [*COLUMNS, "worst error"],
     anytime: ["anytime ever missed", "ordinary ever missed", "widest ratio: median", "greatest"],
     stopping: ["tolerance", "covered at the stop", "forecasts within a factor 2"],

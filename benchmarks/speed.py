@@ -230,6 +230,15 @@ def paper() -> Iterator[Row]:
     yield row("`expected_counts`, M = 1e6, N = 1e8", exact, "`brentq`", solve, "≤ 100")
     yield row("`posterior`, M = 1e6, 2^10000 states", mixed, "`brentq`", solve, "≤ 1")
 
+    masses = rng.gamma(0.5, size=1_110_000)
+    accumulator = MassAccumulator(log_domain_size=math.log(len(masses)))
+    accumulator.update_many(
+        np.arange(len(masses)), np.log(masses), counts=rng.multinomial(10**8, masses / masses.sum())
+    )
+    log_masses, copies = accumulator.log_masses, [copy.deepcopy(accumulator) for _ in range(7)]
+    mixed, solve = race(lambda: copies.pop().posterior(), lambda: direct_solve(log_masses, accumulator.N))
+    yield row("`posterior`, M = 1e6, Gamma masses, which take every check", mixed, "`brentq`", solve, "≤ 1")
+
 
 JOBS = {
     job.__name__: job

@@ -351,6 +351,7 @@ class MassAccumulator:
 
         It holds only where that model does: see its ``warnings``. The methods are ``"mixed"``,
         ``"mixed-profile"``, ``"bayes"``, ``"profile"``, ``"mle"`` and ``"moments-a"``, ``"-b"`` and ``"-c"``.
+        Only ``"bayes"`` and ``"profile"`` allow for the error in α; the others' intervals are often too narrow.
         """
         return queries.posterior(self._analysed("posterior"), method)
 

@@ -33,7 +33,7 @@ def visits(source: Source, *, ax: Axes | None = None) -> Axes:
     return _checks.visits(_axes(ax), subject)
 
 
-def posterior(source: Source, *, method: str = "mixed", ax: Axes | None = None) -> Axes:
+def posterior(source: Source, *, method: str = "bayes", ax: Axes | None = None) -> Axes:
     """Plot ``MassAccumulator.posterior(method)`` beside the model-free interval."""
     subject = subject_of(source)
     return _models.posterior(_axes(ax), subject, method)

@@ -13,7 +13,7 @@ from mmstream.plots._subject import Subject
 _MOST_LABELS = 12
 
 
-def posterior(ax: Axes, subject: Subject, method: str = "mixed") -> Axes:
+def posterior(ax: Axes, subject: Subject, method: str = "bayes") -> Axes:
     estimate = subject.estimate
     style.label(ax, "Gamma-model posterior", "log Z", "density")
     if subject.continuous:
@@ -23,7 +23,7 @@ def posterior(ax: Axes, subject: Subject, method: str = "mixed") -> Axes:
     if not (math.isfinite(low) and math.isfinite(high)):
         reason = law.warnings[0] if estimate.draws and law.warnings else style.why_no_number(estimate)
         return style.stamp(style.explain(ax, reason), False)
-    name = method if law.reliable else f"{method}: the model fails its checks"
+    name = method if law.reliable else f"{method}, unreliable"
     if high - low > 1e-12 * max(1.0, abs(low)):
         grid = np.linspace(low, high, 300)
         ax.plot(grid, law.pdf(grid), label=name, **style.line(law.reliable))

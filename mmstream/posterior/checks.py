@@ -22,8 +22,7 @@ _MAX_TESTED_STATES = 2000
 _MISFIT_LIMIT = 2.5
 _REPEAT_SIGMAS = 3.3
 _REFERENCE_SIGMAS = 2.6
-# About what an interval holds when α is fixed at its best value.
-_LEAST_CHANCE = 0.75
+_LEAST_CHANCE = 0.9
 
 
 def check_model(sample: Sample) -> list[str]:
@@ -79,17 +78,15 @@ def _seen_survival(shapes: Floats, scaled: Floats, depth: float) -> Floats:
     return (gammaincc(shapes, scaled * math.exp(-depth)) - unseen) / -np.expm1(-shapes * depth)
 
 
-def check_moment_fit(sample: Sample, law: Law) -> list[str]:
-    """Warn if the model itself gives the 95% interval of a moment fit a poor chance of being right."""
-    if sample.states < _MIN_TESTED_STATES:
-        return []
+def check_fixed_alpha(sample: Sample, law: Law) -> list[str]:
+    """Warn if the model itself gives the 95% interval of a law with a fixed α a poor chance of being right."""
     bayes = LogMissingMass(bayes_law(sample, maxima(sample, "L5")), 0.0)
     below, up_to = bayes.cdf(LogMissingMass(law, 0.0).interval(0.95))
     if up_to - below >= _LEAST_CHANCE:
         return []
     return [
-        f"The 95% interval from moment matching has only a {up_to - below:.0%} chance of holding log Z, even "
-        "if the Gamma model is right: it is misplaced or too narrow. Use method='bayes'."
+        f"This method takes α as known, so its 95% interval has only a {up_to - below:.0%} chance of holding log Z, "
+        "even if the Gamma model is right: it is misplaced or too narrow. Use method='bayes'."
     ]
 
 

@@ -79,9 +79,11 @@ def fit_posterior(
 
     fit = _singular_fit(sample, method)
     if fit is None:
-        fit = _regular_fit(sample, method)
-        fit.warnings.extend(_check_sample(sample))
+        fit = _Fit(*_regular_fit(sample, method), _check_sample(sample))
     fit.warnings.extend(checks.check_reference(LogTotalMass(fit.law, sample.log_seen_mass), reference))
+    # Its advice is to use another method, which is no help where the model itself fails.
+    if not fit.warnings and method not in ("bayes", "profile"):
+        fit.warnings.extend(checks.check_fixed_alpha(sample, fit.law))
     with np.errstate(over="ignore"):
         alpha = float(np.exp(fit.log_alpha))
     return Posterior(fit.law, sample.log_seen_mass, method, alpha, (*warnings, *fit.warnings))
@@ -115,16 +117,16 @@ def _singular_fit(sample: Sample, method: str) -> _Fit | None:
     return None
 
 
-def _regular_fit(sample: Sample, method: str) -> _Fit:
+def _regular_fit(sample: Sample, method: str) -> tuple[Law, float]:
+    """Return the law and log α."""
     if method.startswith("moments"):
         log_alpha, log_b, log_lambda = match_moments(sample, method)
-        law = gamma_law(log_alpha + sample.log_unseen_measure, float(np.logaddexp(log_b, log_lambda)))
-        return _Fit(law, log_alpha, checks.check_moment_fit(sample, law))
+        return gamma_law(log_alpha + sample.log_unseen_measure, float(np.logaddexp(log_b, log_lambda))), log_alpha
     if method == "mle":
         log_alpha = maxima(sample, "L11")[0]
         # At the maximum (b + λ)V = αX + N.
         log_rate = float(np.logaddexp(log_alpha + sample.log_seen_measure, math.log(sample.draws)))
-        return _Fit(gamma_law(log_alpha + sample.log_unseen_measure, log_rate), log_alpha, [])
+        return gamma_law(log_alpha + sample.log_unseen_measure, log_rate), log_alpha
     log_alphas = maxima(sample, "L5" if method in ("mixed", "bayes") else "L9")
     if method == "bayes":
         law = bayes_law(sample, log_alphas)
@@ -132,7 +134,7 @@ def _regular_fit(sample: Sample, method: str) -> _Fit:
         law = profile_law(sample, log_alphas)
     else:
         law = beta_prime_law(sample, log_alphas[0])
-    return _Fit(law, log_alphas[0], [])
+    return law, log_alphas[0]
 
 
 def _check_sample(sample: Sample) -> list[str]:

@@ -78,9 +78,12 @@ def summarise(
     if draws == 0:
         return None
 
-    relative = logs - logs.max()
-    log_total = math.log(np.exp(relative).sum())
-    log_shares = relative - log_total
+    # One array serves twice: for a million states, fresh memory costs more than the arithmetic.
+    peak = float(logs.max())
+    log_shares = logs - peak
+    log_total = math.log(np.exp(log_shares, out=log_shares).sum())
+    np.subtract(logs, peak, out=log_shares)
+    log_shares -= log_total
     log_weights: Floats | float
     if log_x is None:
         level = -math.inf if log_domain_size is None else -float(log_domain_size)
@@ -114,7 +117,7 @@ def summarise(
         log_x=measure,
         uniform=log_x is None,
         draws=draws,
-        log_seen_mass=float(logs.max()) + log_total,
+        log_seen_mass=peak + log_total,
         log_seen_measure=log_seen,
         log_unseen_measure=math.log(unseen) if unseen > _NOTHING_UNSEEN else -math.inf,
         divergence=divergence if divergence > _NO_DIVERGENCE else 0.0,

@@ -46,7 +46,7 @@ def test_a_missed_truth_is_warned(masses, draws, with_reference):
         run = draw(rng, masses, draws)
         posterior = fit(run, "mixed", len(masses), ipw_reference(run) if with_reference else None)
         if not covers(posterior, run):
-            warned.append(not posterior.reliable)
+            warned.append(any("α as known" not in warning for warning in posterior.warnings))
     assert len(warned) >= 30
     assert np.mean(warned) >= 0.95
 
@@ -54,14 +54,14 @@ def test_a_missed_truth_is_warned(masses, draws, with_reference):
 def test_masses_are_checked_without_a_base_measure():
     rng = np.random.default_rng(2)
     assert "do not follow" in fit(draw(rng, zipf_masses(10_000, 1.1), 2000), "mixed", None).warnings[0]
-    assert sum(fit(simulate(rng, uniform(20_000), 50, rate=9), "mixed", None).reliable for _ in range(20)) >= 17
+    assert sum(fit(simulate(rng, uniform(20_000), 50, rate=9), "bayes", None).reliable for _ in range(20)) >= 17
 
 
 def test_good_masses_on_a_small_part_of_the_domain_are_warned():
     rng = np.random.default_rng(5)
     run = draw(rng, rng.gamma(50, size=2000), 300)
     assert "were repeats" in fit(run, "mixed", 10**6).warnings[0]
-    assert fit(run, "mixed", 2000).reliable
+    assert fit(run, "bayes", 2000).reliable
 
 
 def test_the_reference_counts_only_when_it_can_be_trusted():
@@ -78,6 +78,23 @@ def test_the_reference_counts_only_when_it_can_be_trusted():
     assert not disagrees(reference)
     assert not disagrees(replace(moved, reliable=False))
     assert not disagrees(replace(unbounded, interval=(run.log_z - 1, math.inf)))
+
+
+@pytest.mark.parametrize("method", ["mixed", "mixed-profile", "mle"])
+def test_a_fixed_alpha_is_flagged_where_it_matters(method):
+    rng = np.random.default_rng(6)
+
+    def shares(rate):
+        runs = [simulate(rng, uniform(5000), 500, rate=rate) for _ in range(60)]
+        posteriors = [fit(run, method, 5000) for run in runs]
+        return np.mean(list(map(covers, posteriors, runs))), np.mean([posterior.reliable for posterior in posteriors])
+
+    covered, passed = shares(rate=0.3)
+    assert covered < 0.8
+    assert passed == 0
+    covered, passed = shares(rate=50)
+    assert covered > 0.82
+    assert passed > 0.85
 
 
 def test_a_misplaced_moment_fit_is_warned():
