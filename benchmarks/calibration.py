@@ -95,7 +95,7 @@ def posterior(rng: Generator) -> Rows:
         "Zipf": lambda: zipf().log_p,
     }
     cases = [("Gamma", 1000, method) for method in ("bayes", "profile", "mixed", "mle")]
-    cases += [("Gamma", 30_000, "mixed"), ("Ising 4x4", 1000, "mixed"), ("Zipf", 1000, "mixed")]
+    cases += [("Gamma", 200_000, "mixed"), ("Ising 4x4", 1000, "mixed"), ("Zipf", 1000, "mixed")]
     for name, draws, method in cases:
         covered, flagged = np.array([outcome(masses[name](), draws, method) for _ in range(400)]).T
         shares = (f"{share.mean():.0%}" for share in (covered, flagged, ~covered & ~flagged))
