@@ -40,7 +40,7 @@ def race(*jobs: Callable[[], object], repeats: int = 7) -> list[float]:
 
 
 def row(what: str, ours: float, peer: str, theirs: float, target: str) -> Row:
-    return what, f"{1e3 * ours:,.4g} ms", f"{peer}: {1e3 * theirs:,.4g} ms", f"{ours / theirs:.3g}", target
+    return what, f"{ours:.3g} s", f"{peer}: {theirs:.3g} s", f"{ours / theirs:#.3g}", target
 
 
 def draws(count: int, states: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:

@@ -19,14 +19,15 @@ WALKERS = 32
 
 
 def read_columns(path: Path, drop: list[str]) -> dict[str, np.ndarray]:
-    """Read a comma-separated table of numbers, with the column names in its first row."""
+    """Read a table of numbers between commas, semicolons or tabs, with the column names in its first row."""
     raw = path.read_bytes()
     text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    reader = csv.reader(io.StringIO(text, newline=None), skipinitialspace=True)
+    delimiter = max(",;\t", key=(text.strip().splitlines() or [""])[0].count)
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if any(map(str.strip, row))]
     names = rows[0][1] if rows else []
     if len(rows) < 3 or len(names) < 2 or len(set(names)) < len(names):
-        raise ValueError("it must have a first row of distinct column names separated by commas, then the data.")
+        raise ValueError("it must have a first row of distinct column names, then the data.")
     if unknown := set(drop) - set(names):
         raise ValueError(f"there is no column {unknown.pop()!r} to drop; the columns are {names}.")
     # A column with no name holds row labels, as R and pandas write them.
@@ -35,8 +36,9 @@ def read_columns(path: Path, drop: list[str]) -> dict[str, np.ndarray]:
         if len(row) != len(names):
             raise ValueError(f"line {line} has {len(row)} cells, and the first row has {len(names)}.")
         for name, values in columns.items():
+            cell = row[names.index(name)]
             try:
-                values.append(float(cell := row[names.index(name)]))
+                values.append(float(cell.replace(",", ".") if delimiter == ";" else cell))
             except ValueError:
                 raise ValueError(f"line {line} has {cell!r} under {name!r}; give a number, or --drop it.") from None
     return {name: np.array(values) for name, values in columns.items()}
