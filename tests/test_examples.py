@@ -55,3 +55,9 @@ def test_variable_selection(run, tmp_path, capsys):
     with pytest.raises(SystemExit):
         run("variable_selection.py", path)
     assert "line 2 has 'row0' under 'name'" in capsys.readouterr().err
+
+    options = "--response", "gain", "--drop", "name", "--steps", 50
+    plain, text = run("variable_selection.py", path, *options), path.read_text("utf-8-sig")
+    for variant in (text.replace(",", "\t"), text.replace(",", ";").replace(".", ",")):
+        path.write_text(variant)
+        assert run("variable_selection.py", path, *options) == plain
