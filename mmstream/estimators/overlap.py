@@ -37,5 +37,7 @@ def lie_apart(footprints: Sequence[Floats]) -> bool:
     near = cKDTree(white).query(white, _NEIGHBOURS + 1)[1][:, 1:]
     (first, second), links = np.unique([owner.repeat(_NEIGHBOURS), owner[near].ravel()], axis=1, return_counts=True)
     joined = links >= 0.1 * _NEIGHBOURS * sizes[first] * sizes[second] / len(owner)
-    graph = coo_array((links[joined], (first[joined], second[joined])), (len(sizes), len(sizes)))
-    return bool(connected_components(graph, directed=False)[0] > 1)
+    # With 64-bit indices, SciPy 1.11 finds no components and raises nothing.
+    ends = first[joined].astype(np.int32), second[joined].astype(np.int32)
+    graph = coo_array((links[joined], ends), (len(sizes), len(sizes)))
+    return bool(connected_components(graph, directed=False)[0] != 1)
