@@ -123,7 +123,13 @@ def _add_sampler_flags(command: _Parser) -> None:
 
 def _add_file_flags(command: _Parser) -> None:
     add = command.add_argument_group("columns, by name or by number from 1").add_argument
-    add("--state", metavar="COL", nargs="+", action="extend", help="the state (default: state)")
+    add(
+        "--state",
+        metavar="COL",
+        nargs="+",
+        action="extend",
+        help="all of the state, such as 2-15 (default: state)",
+    )
     add("--log-p", metavar="COL", help="its unnormalised log mass (default: log_p)")
     add("--p", metavar="COL", help="its mass, in place of the log")
     add("--energy", metavar="COL", help="its energy: log p = -B * energy")

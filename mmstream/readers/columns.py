@@ -31,6 +31,8 @@ def fold(name: str) -> str:
     ('logp', 'logp', 'logp')
     """
     name = name.strip()
+    if not any(map(str.isalpha, name)):  # or 1.5, 1-5 and 15 would be one name
+        return name.strip("\ufeff\u200b\udca0")
     # A column "-log p" holds the opposite of log p.
     return "-" * name.startswith("-") + _SEPARATORS.sub("", name).casefold()
 

@@ -1,6 +1,7 @@
 """Find where the draws of a text file begin, and how they are laid out."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from mmstream.readers import limits
@@ -165,6 +166,11 @@ def _with_names(layout: Layout, lines: list[str], row: int) -> Layout:
 
 def _no_header(lines: list[str], others: list[int], options: ReadOptions) -> Unusable:
     row = others[0] if others else 0
+    # Under a title, the header is the last line before the rows of numbers.
+    for earlier, later in pairwise(others):
+        if re.match(r"\W*[0-9]", lines[later]) and re.search(r"[0-9]\W*$", lines[later]):
+            row = row if re.match(r"\W*[0-9]", lines[earlier]) else earlier
+            break
     if lines[row].lstrip().startswith(("{", "[")):
         advice = "JSON must have one object a line, with these keys or those given by --state and --log-p."
     else:
@@ -172,6 +178,8 @@ def _no_header(lines: list[str], others: list[int], options: ReadOptions) -> Unu
             "Choose columns with --state and --log-p (or --p, or --energy), by number from 1 if there is "
             "no header, or check --delimiter."
         )
+    if any("," in column for column in options.state):
+        advice = "Put spaces, not commas, between the columns of --state."
     wanted = ", ".join(map(show, options.required[:8]))
     return Unusable(
         f"found no draws with the columns {wanted} in the first {min(len(lines), limits.PREAMBLE_LINES):,} "

@@ -2,12 +2,24 @@
 
 import codecs
 import math
+import re
 from dataclasses import dataclass
 
 from mmstream.errors import InputError
+from mmstream.readers.limits import LINE_BYTES
 from mmstream.readers.messages import show
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
+
+
+def _expanded(column: str) -> list[str]:
+    """Spell out a range of positions, such as 2-15."""
+    if not (ends := re.fullmatch(r"([0-9]{1,9})-([0-9]{1,9})", column)):
+        return [column]
+    first, last = map(int, ends.groups())
+    if not 1 <= first <= last <= LINE_BYTES // 2:
+        raise InputError(f"--state {column} is not a range of columns; count from 1 and upward, as in 2-15.")
+    return list(map(str, range(first, last + 1)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +41,7 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         state = (self.state,) if isinstance(self.state, str) else tuple(self.state or ())
-        object.__setattr__(self, "state", state)
+        object.__setattr__(self, "state", tuple(column for given in state for column in _expanded(given)))
         if sum(column is not None for column in (self.log_p, self.p, self.energy)) > 1:
             raise InputError("give only one of --log-p, --p and --energy.")
         if (self.energy is None) != (self.beta is None):

@@ -177,3 +177,20 @@ def test_memory_does_not_grow_with_the_file(run, command):
             tracemalloc.stop()
 
     assert peak(80_000) < 1.2 * peak(30_000)
+
+
+def test_a_range_of_columns_is_not_a_name(run, tmp_path):
+    bits = np.random.default_rng(0).integers(2, size=(400, 3))
+    np.savetxt(tmp_path / "draws.txt", np.column_stack([np.arange(400), bits, np.zeros(400)]), fmt="%d")
+    ranged = run("estimate draws.txt --state 2-4 --log-p 5 --json").json
+    assert (ranged["draws"], ranged["states"]) == (400, 8)
+    assert ranged == run("estimate draws.txt --state 2 3 4 --log-p 5 --json").json
+    # Row 24 must not pass as the header of any of these.
+    for column in ("2.4", "2_4", "(24)", "4-2", "1-999999999"):
+        assert run(f"estimate draws.txt --state {column} --log-p 5").code == 2
+
+
+def test_missing_columns_are_shown_the_header_and_not_the_title(run, tmp_path):
+    (tmp_path / "fit.csv").write_text("MCMC fit v2\nm,b,lnp\n1,2,-3\n2,2,-4\n")
+    assert "'m,b,lnp'" in run("estimate fit.csv").err
+    assert "not commas" in run("estimate fit.csv --state m,b --log-p lnp").err
