@@ -10,15 +10,19 @@ import emcee
 import numpy as np
 from emcee.backends import HDFBackend
 
-from mmstream import InputError, MassAccumulator, Monitor, uninterrupted
+from mmstream import InputError, MassAccumulator, MassConflictError, Monitor, uninterrupted
 from mmstream_emcee._backend import require_whole, stored_count, stored_steps
 from mmstream_emcee._buffer import StepBuffer, Steps
 from mmstream_emcee._cursor import Cursor, digest, holds
 from mmstream_emcee._draws import Converter, Key
 from mmstream_emcee._hooks import hook
-from mmstream_emcee._resume import saved_cursor
+from mmstream_emcee._resume import require_same_target, saved_cursor
 
 _BUFFER_SECONDS = 0.25
+_TRUNCATED = (
+    "The start was of integers, so emcee cuts any other proposal down to integers after computing its log_prob. "
+    "For discrete variables use BitFlipMove, SpinFlipMove or CategoricalMove; for others, start from floats."
+)
 _SAMPLE_ARGUMENTS = tuple(inspect.signature(emcee.EnsembleSampler.sample).parameters)[1:]
 
 
@@ -36,6 +40,7 @@ class SamplerMonitor(Monitor):
         self.__cursor = Cursor([int(sampler.nwalkers), int(sampler.ndim)])
         if self.resumed:
             self.__cursor = saved_cursor(self.user_state, sampler, options["checkpoint"])
+        require_same_target(sampler)
         with self:
             self.__catch_up()
         self.progress = progress
@@ -125,6 +130,8 @@ class SamplerMonitor(Monitor):
         try:
             self.__move(cursor, **self.__convert(coords, log_prob, cursor.round * walkers))
         except InputError as error:
+            if isinstance(error, MassConflictError) and coords.dtype.kind != "f" and _TRUNCATED not in str(error):
+                error.args = (f"{error} {_TRUNCATED}",)
             if self.__cursor is before and error.positions and (good := error.positions[0] // walkers):
                 self.__count(Steps(coords[:good], log_prob[:good], numbers[:good]))
             raise

@@ -104,12 +104,16 @@ class CategoricalMove(_DiscreteMove):
     ----------
     sizes
         The number of values: one for all coordinates, or one for each.
+    relabel
+        The share of proposals that exchange two values wherever they occur instead. Single changes do not cross
+        between the ordered phases of a Potts model, or between the labellings of a mixture.
     """
 
     _VALUES = "a whole number from 0 to its size - 1"
 
-    def __init__(self, sizes: ArrayLike) -> None:
+    def __init__(self, sizes: ArrayLike, *, relabel: float = 0.02) -> None:
         super().__init__()
+        self._relabel = _probability("relabel", relabel)
         self._sizes = np.atleast_1d(sizes)
         if self._sizes.dtype.kind not in "iu" or self._sizes.ndim != 1 or (self._sizes < 2).any():
             raise InputError(f"sizes is {sizes!r}; give a whole number, 2 or more, or one for each coordinate.")
@@ -124,4 +128,9 @@ class CategoricalMove(_DiscreteMove):
 
     def _change(self, proposed: _Array, walkers: Any, sites: Any, old: _Array, random: Any) -> None:
         sizes = self._size_at(sites)
-        proposed[walkers, sites] = (old + random.randint(1, sizes)) % sizes
+        whole = random.rand(len(walkers)) < self._relabel
+        proposed[walkers, sites] = np.where(whole, old, (old + random.randint(1, sizes)) % sizes)
+        for walker in walkers[whole]:
+            first = random.randint(shared := int(self._sizes.min()))
+            second, row = (first + random.randint(1, shared)) % shared, proposed[walker]
+            row[:] = np.where(row == first, second, np.where(row == second, first, row))

@@ -7,8 +7,8 @@ import emcee
 import numpy as np
 from emcee.backends import HDFBackend
 
-from mmstream import CheckpointError
-from mmstream_emcee._backend import stored_count
+from mmstream import CheckpointError, InputError
+from mmstream_emcee._backend import stored_count, stored_steps
 from mmstream_emcee._cursor import Cursor, holds
 
 _SAME_BACKEND = "To resume, use the same HDF5 backend and do not reset it"
@@ -48,6 +48,28 @@ def saved_cursor(user_state: Any, sampler: Any, path: Any) -> Cursor:
         if cursor.steps == stored:
             sampler._previous_state = emcee.State(cursor.coords, cursor.log_prob, blobs, cursor.random_state, copy=True)
     return cursor
+
+
+def require_same_target(sampler: Any) -> None:
+    """Refuse a file of steps that were made with another ``log_prob``, as after a missing constant is put in."""
+    backend, stored = sampler.backend, stored_count(sampler.backend)
+    if not (isinstance(backend, HDFBackend) and stored):
+        return
+    coords, log_prob = (steps[0] for steps in next(stored_steps(backend, stored - 1, stored)))
+    walkers = np.flatnonzero(np.isfinite(log_prob))[:2]
+    if coords.itemsize < 8 or not walkers.size:  # rounded walkers have another log_prob anyway
+        return
+    pool, sampler.pool = sampler.pool, None  # it may have been closed since the run
+    try:
+        now = sampler.compute_log_prob(coords[walkers].astype(np.float64))[0]
+    finally:
+        sampler.pool = pool
+    for old, new in zip(log_prob[walkers], now, strict=True):
+        if not np.isclose(new, old, rtol=1e-9, atol=1e-3):
+            raise InputError(
+                f"a walker stored in {backend.filename} has log_prob {old:.10g}, and this sampler gives it {new:.10g}. "
+                "After a change to log_prob, start a new file and a new checkpoint; from_backend reads the old steps."
+            )
 
 
 def _is_last_stored(cursor: Cursor, sampler: Any) -> bool:

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from mmstream import InputError
-from mmstream_emcee import BitFlipMove, CategoricalMove, SpinFlipMove
+from mmstream_emcee import BitFlipMove, CategoricalMove, SpinFlipMove, attach
 
 WALKERS = 3000
 
@@ -41,6 +41,7 @@ def p_value(move, values, steps=150):
         (SpinFlipMove(flip_all=0.5), [(-1, 1)] * 4),
         (CategoricalMove(3), [range(3)] * 2),
         (CategoricalMove([2, 4, 3]), [range(2), range(4), range(3)]),
+        (CategoricalMove([4, 3], relabel=0.3), [range(4), range(3)]),
     ],
 )
 def test_walkers_follow_the_target(move, values):
@@ -71,3 +72,25 @@ def test_bad_options():
     for bad in (1, -0.1, "half"):
         with pytest.raises(InputError, match="swap is"):
             BitFlipMove(swap=bad)
+
+
+def potts(x):
+    return 3.0 * (x[:, :, None] == x[:, None, :]).sum(axis=(1, 2)) / 4
+
+
+@pytest.mark.parametrize(("relabel", "lost"), [(0.02, 0.0), (0, np.log(3))])
+def test_a_cold_potts_model_needs_relabelling_to_leave_its_phase(relabel, lost):
+    exact = np.logaddexp.reduce(potts(np.array(list(itertools.product(range(3), repeat=6)))))
+    sampler = emcee.EnsembleSampler(16, 6, potts, moves=CategoricalMove(3, relabel=relabel), vectorize=True)
+    monitor = attach(sampler)
+    start = emcee.State(np.zeros((16, 6)), random_state=np.random.RandomState(0).get_state())
+    sampler.run_mcmc(start, 1500, skip_initial_state_check=True)
+    assert monitor.estimate().log_z == pytest.approx(exact - lost, abs=0.03)
+
+
+def test_the_stretch_move_on_an_integer_start_is_explained():
+    sampler = emcee.EnsembleSampler(16, 3, lambda x: -(x**2).sum(axis=1), vectorize=True)
+    attach(sampler)
+    start = np.random.default_rng(0).integers(3, size=(16, 3))
+    with pytest.raises(InputError, match=r"start was of integers.*CategoricalMove"):
+        sampler.run_mcmc(start, 200, skip_initial_state_check=True)

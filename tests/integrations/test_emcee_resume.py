@@ -274,3 +274,14 @@ def test_from_backend_while_another_process_writes(tmp_path):
         assert size <= (size := acc.N)
         assert sorted(acc.counts) == sorted(np.unique(rows[:size], axis=0, return_counts=True)[1])
     assert (ended[1], size) == (0, len(rows))
+
+
+@pytest.mark.parametrize("checkpoint", ["run.mms", None])
+def test_a_stored_chain_of_another_log_prob_is_refused(tmp_path, checkpoint):
+    script(tmp_path, 20)
+    checkpoint, changed = checkpoint and tmp_path / checkpoint, make(tmp_path)
+    plain = changed.log_prob_fn.f
+    changed.log_prob_fn.f = lambda x: plain(x) - 0.01
+    with pytest.raises(InputError, match="After a change to log_prob"):
+        attach(changed, checkpoint=checkpoint)
+    assert attach(make(tmp_path), checkpoint=checkpoint).draws == 20 * WALKERS
