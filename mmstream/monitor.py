@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from mmstream.accumulator import MassAccumulator
 from mmstream.autosave import Autosave
 from mmstream.checkpoint import StrPath, damage_reported
-from mmstream.errors import InputError, quote
+from mmstream.errors import CheckpointError, InputError, quote
 from mmstream.history import History
 from mmstream.interrupts import uninterrupted, when_interruptible
 from mmstream.live_line import LiveLine
@@ -74,9 +74,9 @@ class Monitor:
         self._user_state_at = 0
         self._line: LiveLine | None = None
         self._lock = threading.RLock()
-        self._autosave = None if checkpoint is None else Autosave(checkpoint, self._snapshot, self._lock)
+        self._autosave = None if checkpoint is None else Autosave(checkpoint, self._snapshot_to_save, self._lock)
         saved = self._autosave.read() if self._autosave else None
-        self.resumed = saved is not None
+        self.resumed = self._on_trial = saved is not None
         if saved is not None and checkpoint is not None:
             self._accumulator = resumed(saved, checkpoint, accumulator)
             with damage_reported(checkpoint):
@@ -262,6 +262,14 @@ class Monitor:
             self._busy = False
         own = {"history": self._history.dump(), "user_state": self._user_state, "user_state_at": self._user_state_at}
         return {"accumulator": accumulator, "monitor": own}
+
+    def _snapshot_to_save(self) -> dict[str, Any]:
+        """A resume that conflicts with the file is probably of another target, so its other draws are wrong too."""
+        snapshot = self._snapshot()
+        if self._on_trial and self._accumulator._tally.conflicted:
+            raise CheckpointError("this run gives its states other masses; for another target, use another path")
+        self._on_trial = False
+        return snapshot
 
     def save(self) -> bool:
         """Save the checkpoint now, if there is one, and tell whether that worked. A failure is only a warning."""

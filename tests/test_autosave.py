@@ -283,3 +283,24 @@ def test_a_resume_fills_the_given_accumulator_and_keeps_a_label_from_either_side
     for name, value in others.items():
         with pytest.raises(CheckpointError, match="Use the same options"):
             Monitor(MassAccumulator(**{name: value}), checkpoint=path)
+
+
+@pytest.mark.filterwarnings("ignore:could not save")
+def test_a_resume_under_another_target_leaves_the_file_alone(path):
+    feed(Monitor(checkpoint=path)).close()
+    before, wrong = path.read_bytes(), Monitor(checkpoint=path)
+    wrong._autosave.due = float("inf")
+    wrong(range(20, 30), np.ones(10))
+    with pytest.raises(InputError, match="has the target changed"), wrong:
+        wrong.update(0, 1.0)
+    with pytest.warns(RuntimeWarning, match="gives its states other masses"):
+        assert not wrong.save()
+    assert path.read_bytes() == before
+
+    # Once a resumed run has saved, one refused draw does not stop its later saves.
+    with feed(Monitor(checkpoint=path)) as right:
+        right.save()
+        with pytest.raises(InputError):
+            right([0], [1.0])
+        feed(right)
+    assert saved(path) == 30

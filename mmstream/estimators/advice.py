@@ -8,6 +8,7 @@ NO_REPEATS = (
     "No state has been drawn twice, so Z has a lower bound and no upper one. Draw more; if the distribution is "
     "too spread out for repeats, sample a mixture that reaches a colder temperature or a known total."
 )
+MAYBE_CONTINUOUS = "If the states are real-valued parameters, they will never repeat: say continuous=True."
 FEW_DRAWS = "There are too few draws for the error bar to be trusted. Draw more."
 ONE_STATE = (
     "Only one state has been seen, so a stuck sampler cannot be told from a distribution with one state. "
@@ -91,6 +92,11 @@ UNEVEN_CELLS = (
     "The density may vary too much within the cells of the grid, so that a few huge weights decide the estimate. "
     "Reparametrise towards a rounder posterior, run longer, or use nested sampling."
 )
+ROUGH = (
+    "log p differs too much between neighbouring points. Check that each point holds every sampled parameter, "
+    "nuisance ones too, and that log p is the same function throughout the run. If so, the density is too rough "
+    "for the grid: reparametrise, or use nested sampling."
+)
 EDGE = (
     "Draws avoid one side of their cells, as they do where the density ends at an edge, which biases log Z "
     "upward. Declare the edge with bounds, or reparametrise so that the support is a box."
@@ -129,7 +135,8 @@ def correlated(cause: str) -> str:
 def wrong_temperature(tilt: float) -> str:
     return (
         f"Heavy states are visited {'more' if tilt > 0 else 'less'} often than their masses say. Check the "
-        "temperature and sign of the log masses, and that the sampler is in equilibrium with them."
+        "temperature and sign of the log masses, that the sampler is in equilibrium with them, and that a rejected "
+        "move is passed on as another draw of the old state."
     )
 
 

@@ -56,6 +56,8 @@ class Analysis:
         run, space = recapture.analyse(tally.blocks, len(tally.chains), tally.settings.continuous), self._space
         if space and space.has_ended_chains and lie_apart([footprint(points) for points in space.late_points()]):
             run = replace(run, mixing_faults=(*run.mixing_faults, advice.NEVER_MEET))
+        if space and tally.leans.is_rough(space.dimensions):
+            run = replace(run, fit_faults=(advice.ROUGH, *run.fit_faults))
         return run
 
     def finished_runs(self) -> list[FinishedRun]:
@@ -127,6 +129,8 @@ class Analysis:
         fit = self._recapture() if method == "recapture" else self._independent(method, inclusion)
         if not (tally.settings.continuous or fit.warnings):
             fit = fit.warned(*self.disorder)
+        if fit.log_z == math.inf and tally.table.size >= independence.MIN_DRAWS and not tally.settings.continuous:
+            fit = fit.warned(advice.MAYBE_CONTINUOUS)
         if tally.table.size == 1 and tally.draws > 1 and tally.settings.draws != "independent":
             fit = fit.warned(advice.ONE_STATE)
         return fit.warned(advice.REPLAYED) if tally.identity.replayed else fit

@@ -12,6 +12,11 @@ _HULL_DIMENSIONS = 4
 _MAX_FACES = 200
 
 
+def cell_width(dimensions: int) -> float:
+    """It balances rare recaptures in small cells against uneven weights in large ones."""
+    return min(0.1 + 0.11 * dimensions, 1.4)
+
+
 class Grid(Saved):
     """Unit cubes in the coordinates ``(point - centre) @ matrix``, inside a convex fence.
 
@@ -55,8 +60,7 @@ class Grid(Saved):
         whiten = axes / np.sqrt(variances) / scale[:, None]
         white = (points - centre) @ whiten
         steepness, turn = np.linalg.eigh(_gradient_squares(white, log_p, families))
-        # The width balances rare recaptures in small cells against uneven weights in large ones.
-        stretch = np.sqrt(np.maximum(steepness, 1.0)) / min(0.1 + 0.11 * dimensions, 1.4)
+        stretch = np.sqrt(np.maximum(steepness, 1.0)) / cell_width(dimensions)
 
         grid = cls()
         grid.centre, grid.matrix = centre, whiten @ turn * stretch

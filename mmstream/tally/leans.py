@@ -5,15 +5,19 @@ side, and later draws lean the way that earlier ones did. Each cell's own lean s
 dimensions. In more, a cell has too few draws, but a linear trend over all cells still shows a large edge.
 """
 
+import math
+
 import numpy as np
 
 from mmstream._types import Floats, Ints
 from mmstream.tally.batch import Placement
+from mmstream.tally.grid import cell_width
 from mmstream.tally.saved import Saved, require
 
 _SHRINK = 10.0
 """A lean is shrunk as if this many draws had been at the cell's centre."""
 _HEAVIEST_WEIGHT = 20.0
+_GREATEST_JUMP = 3.0
 
 
 class Leans(Saved):
@@ -27,12 +31,15 @@ class Leans(Saved):
         The normal equations of the offset against (1, cell).
     leans, trend
         Each cell's mean offset, and the coefficients of that fit.
+    landed, jumps
+        The draws that fell in a cell known at the last ``freeze``, and the sum of their |log weight|.
     """
 
-    FIELDS = ("size", "sums", "products", "leans", "trend")
+    FIELDS = ("size", "sums", "products", "leans", "trend", "landed", "jumps")
 
     def __init__(self) -> None:
-        self.size = 0
+        self.size = self.landed = 0
+        self.jumps = 0.0
         self.sums: Floats = np.zeros((0, 0))
         self.products: Floats = np.zeros((0, 0))
         self.leans: Floats = np.zeros((0, 0))
@@ -44,6 +51,9 @@ class Leans(Saved):
         own, known = np.zeros(len(index)), np.flatnonzero(index < len(self.leans))
         if known.size:
             own[known] = np.einsum("ij,ij->i", self.leans[index[known]], offsets[known])
+            inside = weights[known][weights[known] > 0]
+            self.landed += len(inside)
+            self.jumps += float(np.minimum(abs(np.log(inside)), _GREATEST_JUMP).sum())
         along = np.einsum("ij,ij->i", places @ self.trend, offsets) if self.trend.size else np.zeros(len(index))
 
         # Any lean makes a fair test, so one huge weight need not be allowed to set it.
@@ -58,6 +68,14 @@ class Leans(Saved):
         products = (places.T * weights) @ np.hstack([places, offsets])
         self.products = self.products + products if self.products.size else products
         return own, along
+
+    def is_rough(self, dimensions: int) -> bool:
+        """Tell whether log p differs within cells by much more than they were sized for.
+
+        That is a slope of 1 along each axis, and smooth densities come to between 0.5 and 1 times it.
+        """
+        designed = cell_width(dimensions) * math.sqrt(dimensions / (3 * math.pi))
+        return self.landed >= 30 and self.jumps > 1.4 * designed * self.landed
 
     def freeze(self) -> None:
         if self.size:

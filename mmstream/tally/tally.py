@@ -46,6 +46,8 @@ class Tally(Saved):
         The log masses of all repeat draws, summed.
     aggregated
         Whether any draws came as counts, and so without an order.
+    conflicted
+        Whether a draw has been refused for its mass, since the tally was made or loaded.
     caveats
         Warnings from outside, which every result carries.
     finished, meetings
@@ -57,7 +59,7 @@ class Tally(Saved):
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.draws = self.skipped = self.set_aside = 0
-        self.aggregated = False
+        self.aggregated = self.conflicted = False
         self.caveats: list[str] = []
         self.identity = Identity()
         self.finished: list[FinishedRun] = []
@@ -183,8 +185,9 @@ class Tally(Saved):
                 message = (
                     f"state {quote(batch.states[first])} was seen with {name} {known[first]:.10g} and now has "
                     f"{given[first]:.10g} (<draw>); a state must keep its mass. "
-                    "Does the key leave out a variable that the mass depends on?"
+                    "Does the key leave out a variable that the mass depends on, or has the target changed?"
                 )
+                self.conflicted = True
                 raise batch.refusal(rows, message, MassConflictError)
 
     def extend_measure(self, start: int) -> None:

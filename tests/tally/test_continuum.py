@@ -131,3 +131,16 @@ def test_bad_points_are_named_and_cost_nothing(points, cause):
     with pytest.raises(InputError, match=cause):
         accumulator.update_many(points, [0.0])
     assert accumulator.N == 1
+
+
+@pytest.mark.parametrize("dimensions", [2, 3, 5])
+def test_a_parameter_left_out_of_the_points_is_flagged(dimensions):
+    for points in np.random.default_rng(4).normal(size=(5, 14_000, dimensions)):
+        assert advice.ROUGH in accumulate(points[:, 1:], normal(points), continuous=True).estimate().warnings
+        assert advice.ROUGH not in accumulate(points, normal(points), continuous=True).estimate().warnings
+
+
+def test_real_numbers_taken_as_discrete_states_get_the_hint():
+    points = np.random.default_rng(5).normal(size=(1000, 2))
+    for draws in (points, points.repeat(3, axis=0)):
+        assert "continuous=True" in " ".join(accumulate(draws, normal(draws)).estimate().warnings)
