@@ -129,8 +129,6 @@ class Analysis:
         fit = self._recapture() if method == "recapture" else self._independent(method, inclusion)
         if not (tally.settings.continuous or fit.warnings):
             fit = fit.warned(*self.disorder)
-        if fit.log_z == math.inf and tally.table.size >= independence.MIN_DRAWS and not tally.settings.continuous:
-            fit = fit.warned(advice.MAYBE_CONTINUOUS)
         if tally.table.size == 1 and tally.draws > 1 and tally.settings.draws != "independent":
             fit = fit.warned(advice.ONE_STATE)
         return fit.warned(advice.REPLAYED) if tally.identity.replayed else fit
@@ -199,5 +197,7 @@ class Analysis:
             bounds = anytime.exact_interval(tally.blocks, fit, 1 - level)
         else:
             bounds = anytime.boundary_interval(fit, 1 - level)
+        if fit.log_z == math.inf and tally.table.size >= independence.MIN_DRAWS and not tally.settings.continuous:
+            fit = fit.warned(advice.MAYBE_CONTINUOUS)
         fit = replace(fit, warnings=(*tally.caveats, *fit.warnings)) if tally.caveats else fit
         return finish(fit, bounds, level, at_all_times, tally.draws + tally.set_aside, tally.table.size)
