@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
-import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -82,17 +81,20 @@ def estimate(
     MassAccumulator().summary().estimate(method, level=level)  # refuses a bad option before the work is done
     frame = dataframe[columns.names]
     partitions = frame.to_delayed()
-    # Dask picks its way of shuffling from the scheduler in force while the graph is built.
-    with dask.config.set({} if client is None else {"scheduler": client}):
-        lengths, openings = zip(*compute(*(delayed(_survey)(p, columns) for p in partitions)), strict=True)
-        starts = np.cumsum([0, *lengths]).tolist()
-        records = dd.from_delayed(
-            [delayed(_records)(p, columns, *starts[i : i + 2]) for i, p in enumerate(partitions)],
-            meta=_records(frame._meta, columns, 0, 0),
-            verify_meta=False,
-        )
-        dealt = records.shuffle("key", npartitions=shards or len(partitions), ignore_index=True).to_delayed()
-        summary, returns = tree_reduced(_add, [delayed(_reduce)(shard, starts[-1]) for shard in dealt], client)
+    # The client stays out of Dask's configuration, which a local cluster must pickle to restart a worker.
+    surveys = compute(*(delayed(_survey)(p, columns) for p in partitions), scheduler=client)
+    lengths, openings = zip(*surveys, strict=True)
+    starts = np.cumsum([0, *lengths]).tolist()
+    records = dd.from_delayed(
+        [delayed(_records)(p, columns, *starts[i : i + 2]) for i, p in enumerate(partitions)],
+        meta=_records(frame._meta, columns, 0, 0),
+        verify_meta=False,
+    )
+    # Left to itself, Dask would shuffle through one machine's disk unless the client is the default one.
+    how = None if client is None else "p2p"
+    dealt = records.shuffle("key", npartitions=shards or len(partitions), ignore_index=True, shuffle_method=how)
+    parts = [delayed(_reduce)(shard, starts[-1]) for shard in dealt.to_delayed()]
+    summary, returns = tree_reduced(_add, parts, client)
     result = summary.estimate(method, level=level)
     faults = _twins(openings) + (_CORRELATED,) * (counts is None and returns_too_soon(returns))
     return replace(result, reliable=False, warnings=faults + result.warnings) if faults else result
@@ -179,7 +181,8 @@ def _numbers(partition: Any, name: Hashable) -> Any:
 
 
 def _reduce(shard: Any, total_rows: int) -> _Part:
-    shard = shard.sort_values("first")  # records arrive in any order, and sums depend on it in their last digits
+    # Records arrive in any order, which shows in the last digits of sums; and twice, if a disk shuffle is retried.
+    shard = shard.drop_duplicates("first").sort_values("first")
     accumulator = MassAccumulator(draws="independent")
     counts, first, second = (shard[name].to_numpy() for name in ("count", "first", "second"))
     try:

@@ -102,7 +102,19 @@ def test_estimate_equals_one_stream_though_a_worker_is_killed_in_the_shuffle(cli
     frame = dd.from_map(partition, range(8), meta=table(0))
     found = estimate(frame, state="rank", log_p="log_p", client=client)
     assert marker.exists()
+    client.wait_for_workers(2, timeout=120)  # the cluster could restart the worker
     assert_same(found, one_stream(*map(np.concatenate, zip(*map(draw, range(8)), strict=True))).estimate())
+
+
+def test_records_that_a_shuffle_delivers_twice_count_once(monkeypatch):
+    ranks, log_p = zipf_chunks()(0)
+    frame, shuffle = dd.from_pandas(pd.DataFrame({"rank": ranks, "log_p": log_p}), 3), dd.DataFrame.shuffle
+
+    def stuttering(records, *arguments, **options):
+        return shuffle(dd.concat([records, records.partitions[0]]), *arguments, **options)
+
+    monkeypatch.setattr(dd.DataFrame, "shuffle", stuttering)
+    assert_same(estimate(frame, state="rank", log_p="log_p"), one_stream(ranks, log_p).estimate())
 
 
 @pytest.mark.parametrize("example", ["dask_sample", "dask_dataframe"])
