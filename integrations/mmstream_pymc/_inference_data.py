@@ -53,8 +53,9 @@ def _posterior(idata: Any) -> Any:
             f"a {type(idata).__name__} with no posterior group of chains and draws cannot be used; give the "
             "InferenceData that pm.sample returned."
         )
+    has_stats = hasattr(idata, "sample_stats") and len(idata.sample_stats.data_vars)  # PyMC 6 adds an empty group
     by_pymc = posterior.attrs.get("inference_library") == "pymc"
-    if by_pymc and not posterior.attrs.get("sampling_time") and not hasattr(idata, "sample_stats"):
+    if by_pymc and not posterior.attrs.get("sampling_time") and not has_stats:
         raise InputError(
             "these draws have no sampler statistics, as when they come from a variational fit, which is not the "
             "posterior. Give the InferenceData that pm.sample returned."

@@ -37,7 +37,8 @@ def assert_close(estimate, exact, within):
 
 def stored(**draws):
     """Independent draws, as two chains."""
-    return az.from_dict({name: x.reshape(2, -1, *x.shape[1:]) for name, x in draws.items()})
+    posterior = {name: x.reshape(2, -1, *x.shape[1:]) for name, x in draws.items()}
+    return az.from_dict(posterior if az.__version__.startswith("0.") else {"posterior": posterior})
 
 
 def feed(callback, chain, points, tuning=0):
