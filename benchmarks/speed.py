@@ -1,6 +1,7 @@
 """Speed and memory, each as a ratio measured in one run: python -m benchmarks.speed [NAME...]."""
 
 import argparse
+import compileall
 import copy
 import io
 import math
@@ -19,6 +20,7 @@ import emcee
 import numpy as np
 from scipy.optimize import brentq
 
+import mmstream
 import mmstream_emcee
 from benchmarks.scoring import print_table
 from mmstream import MassAccumulator
@@ -196,6 +198,8 @@ def scaling() -> Iterator[Row]:
 
 
 def importing() -> Iterator[Row]:
+    # An installer does this. Under PYTHONDONTWRITEBYTECODE a checkout would be compiled at every import.
+    compileall.compile_dir(Path(mmstream.__file__).parent, quiet=1)
     jobs = [[sys.executable, "-c", f"import {name}"] for name in ("mmstream", "scipy.special")]
     ours, theirs = race(*(lambda job=job: subprocess.run(job, check=True) for job in jobs), repeats=15)
     yield row("`import mmstream`", ours, "`import scipy.special`", theirs, "≤ 1.3")

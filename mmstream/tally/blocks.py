@@ -145,7 +145,7 @@ class BlockTable(Saved):
             self.inner[span] += _sums(places, masses * (ends[places] - 1 - new), count)
 
         self._add_hits(span, rows, cells, draws)
-        self._add_moments(span, cells, draws.log_p.clip(-_LIMIT, _LIMIT))
+        self._add_moments(span, cells, sizes, draws.log_p.clip(-_LIMIT, _LIMIT))
         for component, log_ratios in enumerate(draws.log_ratios.T):
             peaks = np.maximum(np.maximum.reduceat(log_ratios, ends - sizes), -1e300)
             with np.errstate(divide="ignore"):
@@ -177,12 +177,17 @@ class BlockTable(Saved):
             mark(LEAN, draws.leans)
             mark(LANDED, weights > 0, weighted=False)
 
-    def _add_moments(self, span: slice, cells: Ints | int, log_p: Floats) -> None:
-        shape = span.stop - span.start, self.groups
-        count = _sums(cells, np.broadcast_to(1.0, len(log_p)), *shape)
-        mean = _sums(cells, log_p, *shape) / np.maximum(count, 1)
-        log_p -= mean.take(cells)
-        scatter = _sums(cells, np.square(log_p, out=log_p), *shape)
+    def _add_moments(self, span: slice, cells: Ints | int, sizes: Ints, log_p: Floats) -> None:
+        shape, alone = (len(sizes), self.groups), self.groups == 1
+
+        def sums(values: Floats) -> Floats:
+            # With one group each cell is a slice, which adds up several times as fast.
+            return np.add.reduceat(values, sizes.cumsum() - sizes)[:, None] if alone else _sums(cells, values, *shape)
+
+        count = sizes[:, None].astype(np.float64) if alone else sums(np.broadcast_to(1.0, len(log_p)))
+        mean = sums(log_p) / np.maximum(count, 1)
+        log_p -= mean.repeat(sizes) if alone else mean.take(cells)
+        scatter = sums(np.square(log_p, out=log_p))
         old = self.draws[span], self.mean[span], self.scatter[span]
         self.draws[span], self.mean[span], self.scatter[span] = _pool(old, (count, mean, scatter))
 

@@ -158,7 +158,8 @@ class StateTable:
             self._extras = np.zeros((len(self._rows), width))
         if size <= len(self._rows):
             return
-        capacity = max(size, 2 * self.size if self.size < 1 << 22 else self.size * 5 // 4)
+        # Small tables grow fastest: rows that are never touched take no memory, and copying takes time.
+        capacity = max(size, min(8 * self.size, 1 << 21), 2 * self.size if self.size < 1 << 22 else self.size * 5 // 4)
         for name in ("_rows", "_counts", "_extras"):
             old = getattr(self, name)
             grown = np.empty((capacity, *old.shape[1:]), old.dtype)
