@@ -91,6 +91,7 @@ def test_a_cold_potts_model_needs_relabelling_to_leave_its_phase(relabel, lost):
 def test_the_stretch_move_on_an_integer_start_is_explained():
     sampler = emcee.EnsembleSampler(16, 3, lambda x: -(x**2).sum(axis=1), vectorize=True)
     attach(sampler)
-    start = np.random.default_rng(0).integers(3, size=(16, 3))
+    coords = np.random.default_rng(0).integers(3, size=(16, 3))
+    start = emcee.State(coords, random_state=np.random.RandomState(0).get_state())
     with pytest.raises(InputError, match=r"start was of integers.*CategoricalMove"):
         sampler.run_mcmc(start, 200, skip_initial_state_check=True)
