@@ -130,7 +130,7 @@ class SamplerMonitor(Monitor):
         try:
             self.__move(cursor, **self.__convert(coords, log_prob, cursor.round * walkers))
         except InputError as error:
-            if isinstance(error, MassConflictError) and coords.dtype.kind != "f" and _TRUNCATED not in str(error):
+            if isinstance(error, MassConflictError) and coords.dtype.kind != "f":
                 error.args = (f"{error} {_TRUNCATED}",)
             if self.__cursor is before and error.positions and (good := error.positions[0] // walkers):
                 self.__count(Steps(coords[:good], log_prob[:good], numbers[:good]))

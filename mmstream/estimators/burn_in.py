@@ -34,7 +34,6 @@ class Trace:
     residuals: Floats
     tau_blocks: float
     effective_draws: float
-    varies: bool
 
     @classmethod
     def over(cls, table: BlockTable, keep: Mask) -> "Trace":
@@ -46,11 +45,11 @@ class Trace:
         residuals = draws * (means - shift)
         variance = float((table.scatter[: table.rows] * keep + residuals * (means - shift)).sum()) / total
         if variance <= (1e-9 + 1e-13 * abs(centre)) ** 2:
-            return cls(centre + shift, variance, 0 * residuals, 1.0, total, False)
+            return cls(centre + shift, variance, 0 * residuals, 1.0, total)
         tau = correlation_time(residuals)
         of_total = float(Batches(keep, tau).variance(residuals))
         effective = total if of_total <= total * variance else total**2 * variance / of_total
-        return cls(centre + shift, variance, residuals, tau, effective, True)
+        return cls(centre + shift, variance, residuals, tau, effective)
 
 
 def burn_in(table: BlockTable, age: Ints, span: float) -> tuple[int, bool]:
