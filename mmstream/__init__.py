@@ -2,12 +2,12 @@
 
 from mmstream.accumulator import MassAccumulator
 from mmstream.errors import CheckpointError, InputError, MassConflictError, MergeError
-from mmstream.interrupts import uninterrupted
 from mmstream.monitor import Monitor
+from mmstream.monitoring.tracking import track
+from mmstream.persistence.interrupts import uninterrupted
 from mmstream.posterior.result import Posterior
 from mmstream.results import Estimate, Mean, SeenState
 from mmstream.summary import Summary, state_shard
-from mmstream.tracking import track
 
 __version__ = "0.1.0"
 

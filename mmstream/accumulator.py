@@ -10,21 +10,22 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mmstream import checkpoint, merging, queries
 from mmstream._types import Floats, Ints
 from mmstream.errors import InputError, MergeError, quote
 from mmstream.estimators.analysis import METHODS, Analysis
-from mmstream.estimators.inclusion import Root
-from mmstream.interrupts import uninterrupted
-from mmstream.options import check_level, one_of
+from mmstream.estimators.independent.inclusion import Root
+from mmstream.inputs import pending
+from mmstream.inputs.batch import chain_label, make_batch
+from mmstream.inputs.options import check_level, one_of
+from mmstream.inputs.settings import Settings
+from mmstream.persistence import checkpoint, merging
+from mmstream.persistence.interrupts import uninterrupted
 from mmstream.posterior.result import Posterior
+from mmstream.references.grid.reference import Continuum
+from mmstream.references.seen import queries
 from mmstream.results import Estimate, Mean, SeenState
 from mmstream.summary import Summary
-from mmstream.tally import pending
-from mmstream.tally.batch import chain_label, make_batch
-from mmstream.tally.continuum import Continuum
 from mmstream.tally.keys import state_keys
-from mmstream.tally.settings import Settings
 from mmstream.tally.states import HEAVIEST, freeze
 from mmstream.tally.tally import Tally
 
@@ -297,7 +298,7 @@ class MassAccumulator:
 
         It assumes independent draws. ``exact=False`` gives the saddle-point approximation.
         """
-        from mmstream.estimators.exact_counts import approximate_counts
+        from mmstream.estimators.independent.exact_counts import approximate_counts
 
         analysis = self._analysed("expected_counts")
         tally = analysis.tally
@@ -305,7 +306,7 @@ class MassAccumulator:
 
     def expected_frequency(self, k: int) -> float:
         """Return E(Φk), the exact expected number of states drawn k times, given the states seen and N."""
-        from mmstream.estimators.exact_counts import expected_frequency
+        from mmstream.estimators.independent.exact_counts import expected_frequency
 
         tally = self._analysed("expected_frequency").tally
         return expected_frequency(tally.table.log_masses, tally.draws, k)

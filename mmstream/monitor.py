@@ -12,16 +12,16 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from mmstream.accumulator import MassAccumulator
-from mmstream.autosave import Autosave
-from mmstream.checkpoint import StrPath, damage_reported
 from mmstream.errors import CheckpointError, InputError, quote
-from mmstream.history import History
-from mmstream.interrupts import uninterrupted, when_interruptible
-from mmstream.live_line import LiveLine
-from mmstream.pacing import next_check, next_showing
+from mmstream.inputs.user_state import plain_copy
+from mmstream.monitoring.history import History
+from mmstream.monitoring.live_line import LiveLine
+from mmstream.monitoring.pacing import next_check, next_showing
+from mmstream.persistence.autosave import Autosave
+from mmstream.persistence.checkpoint import StrPath, damage_reported
+from mmstream.persistence.interrupts import uninterrupted, when_interruptible
+from mmstream.persistence.resuming import resumed
 from mmstream.results import Estimate
-from mmstream.resuming import resumed
-from mmstream.user_state import plain_copy
 
 
 class Monitor:

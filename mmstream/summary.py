@@ -9,12 +9,12 @@ import numpy as np
 from mmstream._types import Ints
 from mmstream.errors import InputError, quote
 from mmstream.estimators import advice
-from mmstream.estimators.count_fit import count_profile
-from mmstream.estimators.independent import LIVE_METHODS, Sample
+from mmstream.estimators.independent.count_fit import count_profile
+from mmstream.estimators.independent.sample import LIVE_METHODS, Sample
 from mmstream.estimators.intervals import Fit, finish, interval
-from mmstream.options import check_level, one_of
+from mmstream.inputs.batch import as_states
+from mmstream.inputs.options import check_level, one_of
 from mmstream.results import Estimate
-from mmstream.tally.batch import as_states
 from mmstream.tally.keys import mix, state_keys
 from mmstream.tally.states import States
 from mmstream.tally.tally import Tally

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 from checkpoints.kinds import OPTIONS, assert_same, begun, observed, stream
 from mmstream import InputError, MassAccumulator, MassConflictError, Monitor, track, uninterrupted
-from mmstream.live_line import LiveLine
+from mmstream.monitoring.live_line import LiveLine
 
 
 def geometric(seed=0):

@@ -13,7 +13,7 @@ from mmstream.cli._arguments import parse
 from mmstream.cli._output import Exit, Terminated, say, stop_code
 from mmstream.cli._watch import watch
 from mmstream.errors import CheckpointError, InputError, MergeError
-from mmstream.interrupts import on_main_thread
+from mmstream.persistence.interrupts import on_main_thread
 
 _COMMANDS = {"estimate": _commands.estimate, "watch": watch, "merge": _commands.merge, "plot": _commands.plot}
 

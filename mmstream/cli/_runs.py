@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mmstream import checkpoint
 from mmstream.accumulator import MassAccumulator
 from mmstream.cli._arguments import Request
 from mmstream.cli._rounding import Rounding
 from mmstream.cli._sources import Source
 from mmstream.errors import CheckpointError, MergeError
-from mmstream.history import History
 from mmstream.monitor import Monitor
+from mmstream.monitoring.history import History
+from mmstream.persistence import checkpoint
 from mmstream.results import Estimate
 
 STATE_KEY = "mmstream command"

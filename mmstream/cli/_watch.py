@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from mmstream.checkpoint import damage_reported
 from mmstream.cli._arguments import Request
 from mmstream.cli._feed import feed, from_emcee, inspect
 from mmstream.cli._output import Exit, say, show, stop_code, verdict
@@ -14,8 +13,9 @@ from mmstream.cli._rounding import Rounding
 from mmstream.cli._runs import STATE_KEY, own_state
 from mmstream.errors import CheckpointError
 from mmstream.monitor import Monitor
+from mmstream.persistence.checkpoint import damage_reported
 from mmstream.readers.batch import Batch
-from mmstream.readers.follow import Follower
+from mmstream.readers.follow.follower import Follower
 from mmstream.readers.formats import source_name
 from mmstream.results import Estimate
 

@@ -7,17 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from mmstream._types import Floats
-from mmstream.estimators import advice, anytime, good_turing, independence, recapture
-from mmstream.estimators.count_fit import count_profile
-from mmstream.estimators.forecast import growth_needed
-from mmstream.estimators.inclusion import Root
-from mmstream.estimators.independent import LIVE_METHODS, Sample
+from mmstream.estimators import advice, anytime
+from mmstream.estimators.chains import recapture
+from mmstream.estimators.chains.overlap import footprint, lie_apart
+from mmstream.estimators.chains.pooling import Pooled, meeting_faults, pool
+from mmstream.estimators.independent import good_turing
+from mmstream.estimators.independent import order as independence
+from mmstream.estimators.independent.count_fit import count_profile
+from mmstream.estimators.independent.forecast import growth_needed
+from mmstream.estimators.independent.inclusion import Root
+from mmstream.estimators.independent.rao_blackwell import solve_rao_blackwell
+from mmstream.estimators.independent.sample import LIVE_METHODS, Sample
 from mmstream.estimators.intervals import Fit, finish, interval
-from mmstream.estimators.overlap import footprint, lie_apart
-from mmstream.estimators.pooling import Pooled, meeting_faults, pool
-from mmstream.estimators.rao_blackwell import solve_rao_blackwell
+from mmstream.references.grid.reference import Continuum
 from mmstream.results import Estimate
-from mmstream.tally.continuum import Continuum
 from mmstream.tally.runs import FinishedRun, Order, Recapture
 from mmstream.tally.spectrum import Nodes
 from mmstream.tally.tally import Tally
@@ -110,7 +113,7 @@ class Analysis:
 
     @cached_property
     def exact_counts(self) -> Floats:
-        from mmstream.estimators.exact_counts import expected_counts
+        from mmstream.estimators.independent.exact_counts import expected_counts
 
         return expected_counts(self.tally.table.log_masses, self.tally.draws)
 
@@ -166,7 +169,7 @@ class Analysis:
         elif method == "good-toulmin":
             seen = good_turing.good_toulmin(table.counts, sample.draws)
         elif method == "good-turing-rb":
-            from mmstream.estimators.exact_counts import expected_frequency
+            from mmstream.estimators.independent.exact_counts import expected_frequency
 
             seen = good_turing.good_turing(expected_frequency(table.log_masses, sample.draws, 1), sample.draws)
         else:

@@ -5,10 +5,10 @@ import numpy as np
 from mmstream._types import Floats
 from mmstream.estimators import advice
 from mmstream.estimators.analysis import Analysis
-from mmstream.estimators.independent import MIN_REPEATS
-from mmstream.estimators.influence import Weighting
-from mmstream.estimators.pooling import Pooled
-from mmstream.estimators.series import Batches, correlation_time
+from mmstream.estimators.chains.pooling import Pooled
+from mmstream.estimators.chains.series import Batches, correlation_time
+from mmstream.estimators.independent.influence import Weighting
+from mmstream.estimators.independent.sample import MIN_REPEATS
 from mmstream.tally.runs import Recapture
 from mmstream.tally.visits import COARSE_BITS, LANES, STRETCHES, Visits
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from mmstream._types import Floats
 from mmstream.accumulator import MassAccumulator
-from mmstream.checkpoint import StrPath
 from mmstream.errors import InputError, quote
-from mmstream.estimators.gaps import Lags
-from mmstream.estimators.recapture import plan
+from mmstream.estimators.chains.gaps import Lags
+from mmstream.estimators.chains.recapture import plan
 from mmstream.monitor import Monitor
+from mmstream.persistence.checkpoint import StrPath
 from mmstream.results import Estimate
 
 Source = Monitor | MassAccumulator | StrPath

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaincc, kl_div, ndtri
 
 from mmstream._types import Floats
-from mmstream.estimators.truncated_poisson import mean_excess
+from mmstream.estimators.independent.truncated_poisson import mean_excess
 from mmstream.posterior.densities import Law, bayes_law
 from mmstream.posterior.distributions import Distribution, LogMissingMass
 from mmstream.posterior.likelihoods import maxima

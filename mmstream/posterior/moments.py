@@ -19,8 +19,8 @@ from scipy.special import digamma
 
 from mmstream._types import Floats
 from mmstream.errors import InputError
-from mmstream.estimators.exact_counts import saddle_log_rate
-from mmstream.estimators.truncated_poisson import mean_excess
+from mmstream.estimators.independent.exact_counts import saddle_log_rate
+from mmstream.estimators.independent.truncated_poisson import mean_excess
 from mmstream.posterior.likelihoods import log_likelihood, search_grid
 from mmstream.posterior.sample import Sample
 from mmstream.posterior.special import log_softplus

@@ -21,7 +21,7 @@ from mmstream.readers.formats import Path, source_name
 from mmstream.readers.masses import check_finite, log_masses, stored_resolution, whole_counts
 from mmstream.readers.messages import Unusable, error_at, printable, show
 from mmstream.readers.options import ReadOptions
-from mmstream.readers.states import chain_labels, typed_state
+from mmstream.readers.text.states import chain_labels, typed_state
 
 _SLICE_BYTES = 1 << 21
 _HEADER_BYTES = 10_000

@@ -9,8 +9,8 @@ from mmstream.readers.hdf5 import read_hdf5
 from mmstream.readers.messages import os_errors
 from mmstream.readers.npz import read_npz
 from mmstream.readers.options import ReadOptions
-from mmstream.readers.stream import TextStream, open_stream
-from mmstream.readers.text import BLOCK_BYTES
+from mmstream.readers.text.parser import BLOCK_BYTES
+from mmstream.readers.text.stream import TextStream, open_stream
 
 
 def read(path: Path, options: ReadOptions | None = None) -> Iterator[Batch]:

@@ -8,18 +8,18 @@ import numpy as np
 
 from mmstream._types import Floats, Ints, Words
 from mmstream.errors import InputError, MassConflictError, quote
-from mmstream.interrupts import uninterrupted
-from mmstream.tally.batch import Batch
+from mmstream.inputs.batch import Batch
+from mmstream.inputs.settings import Settings
+from mmstream.persistence.interrupts import uninterrupted
+from mmstream.references.grid.leans import Leans
 from mmstream.tally.blocks import GROUP_BITS, GROUPS, BlockTable, Draws
 from mmstream.tally.chains import Chains
 from mmstream.tally.conflicts import disagreeing
 from mmstream.tally.identity import Identity
 from mmstream.tally.keys import state_keys
-from mmstream.tally.leans import Leans
 from mmstream.tally.measure import Measure
 from mmstream.tally.runs import FinishedRun, Meeting
 from mmstream.tally.saved import Saved, require
-from mmstream.tally.settings import Settings
 from mmstream.tally.spectrum import Spectrum
 from mmstream.tally.states import StateStore
 from mmstream.tally.table import Found, StateTable, scatter

@@ -8,7 +8,7 @@ import pytest
 
 from mmstream.errors import InputError
 from mmstream.readers import hdf5
-from mmstream.readers.follow import Follower
+from mmstream.readers.follow.follower import Follower
 from mmstream.readers.options import ReadOptions
 from mmstream.readers.read import read
 

@@ -1,0 +1,1 @@
+"""Burn-in, error bars and pooling for Markov chains, whatever the reference."""

@@ -1,0 +1,75 @@
+"""How much of each chain to drop, and how slowly log p moves in what is left."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmstream._types import Floats, Ints, Mask
+from mmstream.estimators.chains.series import Batches, correlation_time
+from mmstream.tally.blocks import BlockTable
+
+_CUTS = np.array([1 / 32, 1 / 16, 1 / 8, 3 / 16, 1 / 4, 3 / 8, 1 / 2])
+
+
+def ages(table: BlockTable) -> tuple[Ints, float]:
+    """Return each cell's age, in blocks since a chain of its group began, and the span of a typical chain.
+
+    Ages make burn-in work alike for chains that run side by side and for chains that run one after another.
+    """
+    rows = np.arange(table.rows)[:, None]
+    active, starts = table.draws[: table.rows] > 0, table.starts[: table.rows] > 0
+    age = rows - np.maximum.accumulate(np.where(starts, rows, 0), axis=0)
+    ends = active.copy()
+    ends[:-1] &= starts[1:] | ~np.logical_or.accumulate(active[:0:-1], axis=0)[::-1]
+    lengths = age[ends] + 1.0
+    return np.where(active, age, -1), float((lengths**2).sum() / lengths.sum())
+
+
+@dataclass(frozen=True)
+class Trace:
+    """log p over some cells."""
+
+    mean: float
+    variance: float
+    residuals: Floats
+    tau_blocks: float
+    effective_draws: float
+
+    @classmethod
+    def over(cls, table: BlockTable, keep: Mask) -> "Trace":
+        draws = table.draws[: table.rows] * keep
+        total = float(draws.sum())
+        centre = float(table.mean[: table.rows][keep][-1])
+        means = (table.mean[: table.rows] - centre) * keep
+        shift = float((draws * means).sum()) / total
+        residuals = draws * (means - shift)
+        variance = float((table.scatter[: table.rows] * keep + residuals * (means - shift)).sum()) / total
+        if variance <= (1e-9 + 1e-13 * abs(centre)) ** 2:
+            return cls(centre + shift, variance, 0 * residuals, 1.0, total)
+        tau = correlation_time(residuals)
+        of_total = float(Batches(keep, tau).variance(residuals))
+        effective = total if of_total <= total * variance else total**2 * variance / of_total
+        return cls(centre + shift, variance, residuals, tau, effective)
+
+
+def burn_in(table: BlockTable, age: Ints, span: float) -> tuple[int, bool]:
+    """Return the age in blocks from which to keep cells, and whether log p had settled by half-way.
+
+    Slices of the first half are compared with the second half. The cut is one slice past the last that differs.
+    """
+    cuts = np.unique(np.maximum(1, np.ceil(_CUTS * span))).astype(np.int64)
+    late = age >= cuts[-1]
+    if not late.any():
+        return 1, True
+    trace = Trace.over(table, late)
+    draws = table.draws[: table.rows]
+    slices = cuts.searchsorted(age.ravel(), "right")
+    sizes = np.bincount(slices, draws.ravel(), len(cuts) + 1)
+    sums = np.bincount(slices, (draws * (table.mean[: table.rows] - trace.mean)).ravel(), len(cuts) + 1)
+    # A slice shorter than the correlation time still holds one independent value a chain.
+    effective = np.maximum(sizes * trace.effective_draws / sizes[-1], late.any(axis=0).sum())
+    noise = np.sqrt(trace.variance * (1 / effective + 1 / trace.effective_draws)) + 1e-9 + 1e-13 * abs(trace.mean)
+    scores = (abs(sums) / np.maximum(sizes, 1) / noise)[:-1]
+    unsettled = np.flatnonzero(scores > 3)
+    cut = cuts[min(unsettled[-1] + 1, len(cuts) - 1) if unsettled.size else 0]
+    return int(cut), len(cuts) < 3 or bool(scores[-1] < 5)

@@ -1,0 +1,52 @@
+"""Recapture at each gap, and the gap from which the estimate has levelled off."""
+
+import numpy as np
+
+from mmstream._types import Floats, Mask
+from mmstream.estimators.chains.series import window_sums
+from mmstream.tally.blocks import BlockTable
+
+LADDER = (0, 1, 2, 3, 5, 7, 11, 15, 23, 31)
+
+
+def lagged(cumulative: Floats, gap: int) -> Floats:
+    """From sums over first blocks up to a, pick for each block b the sum up to b - gap - 1."""
+    result = np.zeros_like(cumulative)
+    if gap + 1 < len(cumulative):
+        result[gap + 1 :] = cumulative[: -gap - 1]
+    return result
+
+
+class Lags:
+    """The hits and exposure of the kept cells, summed over groups, for any gap."""
+
+    def __init__(self, table: BlockTable, keep: Mask) -> None:
+        rows = table.rows
+        self._draws = (table.draws[:rows] * keep).sum(axis=1)
+        self._hits = (keep[:, None, :].astype(np.float64) @ table.hits[:rows])[:, 0].cumsum(axis=1)
+        self._found = table.found[:rows].sum(axis=1).cumsum()
+
+    def at(self, gap: int) -> tuple[Floats, Floats]:
+        """Return each block's hits on states found more than ``gap`` blocks before, and Z times their mean."""
+        hits = np.zeros(len(self._draws))
+        hits[gap + 1 :] = self._hits.diagonal(-gap - 1)[: max(0, len(hits) - gap - 1)]
+        return hits, self._draws * lagged(self._found, gap)
+
+    def is_level(self, gap: int) -> bool:
+        """Tell whether doubling the gap removes no more hits than it should, or too few to matter."""
+        (hits, exposure), (far_hits, far_exposure) = self.at(gap), self.at(2 * gap + 1)
+        band = exposure - far_exposure
+        if far_exposure.sum() <= 0 or band.sum() <= 0:
+            return bool(far_exposure.sum() > 0)
+        rate = far_hits.sum() / far_exposure.sum()
+        far = far_hits - rate * far_exposure
+        surplus = hits - far_hits - rate * band
+        excess = surplus.sum()
+        noise = surplus - band * (excess / band.sum()) - far * (band.sum() / far_exposure.sum())
+        width = min(max(4, gap), max(1, len(hits) // 4))
+        of_excess, of_far = (window_sums(np.column_stack([noise, far]), width) ** 2).sum(axis=0)
+        return bool(excess <= max(2 * np.sqrt(of_excess), 0.25 * np.sqrt(of_far), 1e-9 * hits.sum()))
+
+    def level_gap(self, limit: float) -> int | None:
+        """Return the smallest gap up to ``limit`` at which the estimate is level."""
+        return next((gap for gap in LADDER if gap <= limit and self.is_level(gap)), None)

@@ -1,0 +1,1 @@
+"""Totals of a mixture's components."""

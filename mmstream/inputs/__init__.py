@@ -1,0 +1,1 @@
+"""What users pass, checked: options and batches of draws."""

@@ -1,0 +1,1 @@
+"""What a monitor shows and remembers, and when it looks."""

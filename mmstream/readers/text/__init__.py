@@ -1,0 +1,1 @@
+"""Tables and JSON Lines, plain or gzipped."""

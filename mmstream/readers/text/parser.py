@@ -1,0 +1,113 @@
+"""Text of any supported kind, parsed as its bytes arrive."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mmstream.readers import limits
+from mmstream.readers.batch import Batch
+from mmstream.readers.messages import Unusable, error_at
+from mmstream.readers.options import ReadOptions
+from mmstream.readers.text.jsonl import JsonLines
+from mmstream.readers.text.layout import JSON, Layout, find_layout
+from mmstream.readers.text.lines import find_encoding, whole_lines
+from mmstream.readers.text.numerals import Numerals
+from mmstream.readers.text.table import Table
+
+BLOCK_BYTES = 1 << 18
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+class TextParser:
+    """Holds no bytes of its own, so that what it has used is always a whole number of lines."""
+
+    def __init__(self, source: str, options: ReadOptions, previous: Layout | None = None) -> None:
+        self._source = source
+        self._options = options
+        self.layout = previous
+        self.encoding: str | None = None
+        self._line = 1
+        self._after_cr = False
+        self._numerals = Numerals(options, "")
+        self._rows: Table | JsonLines | None = None
+        self._told: set[str] = set()
+
+    def take(self, data: bytes, *, final: bool = False) -> tuple[int, Batch | None]:
+        """Parse the finished lines at the start of ``data``. Give the bytes used, and any draws."""
+        if self._rows is None and len(data) < 4 and not final:
+            return 0, None
+        encoding = self.encoding or find_encoding(data, self._options.encoding)
+        line = self._line
+        try:
+            text, used, after_cr = whole_lines(data, encoding, after_cr=self._after_cr, final=final)
+            if self._rows is None:
+                lines = text.split("\n")[:-1]
+                found = find_layout(lines, self._options, final=final, previous=self.layout)
+                if found is None:
+                    if len(data) > limits.PREAMBLE_BYTES:
+                        raise Unusable(f"found no draws in the first {limits.PREAMBLE_BYTES >> 20} MiB.")
+                    return 0, None
+                layout, skip = found
+                # A fault in the columns belongs to the header's line.
+                line = skip + 1 if layout.delimiter == JSON else max(skip, 1)
+                rows, numerals = self._reader(layout, None)
+                line, text = skip + 1, "".join(f"{row}\n" for row in lines[skip:])
+            else:
+                layout, rows, numerals = self.layout or Layout("", []), self._rows, self._numerals
+        except Unusable as error:
+            raise error_at(self._source, line + error.row, error.cause) from None
+        batch = rows.parse(text, line)
+        self.layout, self._rows, self._numerals, self.encoding = layout, rows, numerals, encoding
+        self._line, self._after_cr = line + text.count("\n"), after_cr
+        if batch is None:
+            return used, None
+        unfinished = final and not after_cr and not data.endswith("\n".encode(encoding))
+        return used, replace(batch, notices=self._notices(batch, text, unfinished))
+
+    def _reader(self, layout: Layout, decimal: str | None) -> tuple[Table | JsonLines, Numerals]:
+        if layout.delimiter == JSON:
+            numerals = Numerals(replace(self._options, decimal=None), JSON, ".")
+            return JsonLines(self._source, layout.names, numerals), numerals
+        numerals = Numerals(self._options, layout.delimiter, decimal)
+        return Table(self._source, layout.names, numerals), numerals
+
+    def _notices(self, batch: Batch, text: str, unfinished: bool) -> tuple[str, ...]:
+        found = {}
+        if unfinished and isinstance(self._rows, Table) and batch.lines[-1] == self._line - 1:
+            found["end"] = (
+                f"{batch.where(-1)}: the last line has no line end and was read as it stands. If the "
+                "sampler was stopped in mid-line, delete that line."
+            )
+        if not text.isascii() and _UNDECODED.search(text):
+            found["encoding"] = (
+                f"{self._source} is not UTF-8 and was read as Windows-1252. States stay distinct in any "
+                "code page; give --encoding if they are to match those of another file."
+            )
+        if self._options.p is not None and (zero := np.isneginf(batch.log_p)).any():
+            found["zero"] = (
+                f"{batch.where(int(zero.argmax()))}: p is 0, and such draws are skipped. If a small p was "
+                "rounded to 0 the estimate is wrong: write log p instead."
+            )
+        fresh = tuple(notice for kind, notice in found.items() if kind not in self._told)
+        self._told.update(found)
+        return fresh
+
+    def save(self) -> dict[str, Any]:
+        """What `restore` needs to go on from the next byte."""
+        return {
+            "layout": None if self.layout is None else [self.layout.delimiter, list(self.layout.names)],
+            "encoding": self.encoding,
+            "line": self._line,
+            "after_cr": self._after_cr,
+            "decimal": self._numerals.decimal,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        if saved["layout"] is not None:
+            self.layout = Layout(*saved["layout"])
+            if saved["encoding"] is not None:
+                self._rows, self._numerals = self._reader(self.layout, saved["decimal"])
+                self.encoding, self._line = saved["encoding"], int(saved["line"])
+                self._after_cr = bool(saved["after_cr"])

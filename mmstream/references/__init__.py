@@ -1,0 +1,1 @@
+"""The references: functions h of known total, against which the draws are scored."""

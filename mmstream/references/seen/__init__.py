@@ -1,0 +1,1 @@
+"""The states seen before, as a reference for any discrete target."""
