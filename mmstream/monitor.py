@@ -21,6 +21,7 @@ from mmstream.persistence.autosave import Autosave
 from mmstream.persistence.checkpoint import StrPath, damage_reported
 from mmstream.persistence.interrupts import uninterrupted, when_interruptible
 from mmstream.persistence.resuming import resumed
+from mmstream.references.protocol import Request
 from mmstream.results import Estimate
 
 
@@ -221,7 +222,7 @@ class Monitor:
         if self._tolerance is not None:
             half_width = (estimate.interval[1] - estimate.interval[0]) / 2
             self._done = bool(estimate.reliable and half_width <= self._tolerance)
-            self._forecast = self._accumulator._analysed().forecast(estimate, self._tolerance)
+            self._forecast = self._accumulator._settled().forecast(Request(self._method), estimate, self._tolerance)
 
     def _publish(self, estimate: Estimate) -> None:
         self._published = self._count
@@ -266,7 +267,7 @@ class Monitor:
     def _snapshot_to_save(self) -> dict[str, Any]:
         """A resume that conflicts with the file is probably of another target, so its other draws are wrong too."""
         snapshot = self._snapshot()
-        if self._on_trial and self._accumulator._tally.conflicted:
+        if self._on_trial and self._accumulator._panel.record.conflicted:
             raise CheckpointError("this run gives its states other masses; for another target, use another path")
         self._on_trial = False
         return snapshot

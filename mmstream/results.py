@@ -3,10 +3,29 @@
 import html
 import math
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from mmstream._types import Floats
+from mmstream.checks import Findings, distinct
+from mmstream.persistence import migrations
+
+
+def verdict(findings: Findings) -> dict[str, Any]:
+    """Return the fields of a result that follow from what its checks found."""
+    findings = distinct(findings)
+    faults = [finding for finding in findings if not finding.is_note]
+    return {
+        "reliable": not faults,
+        "warnings": tuple(fault.text for fault in faults),
+        "codes": tuple(fault.code for fault in faults),
+        "notes": tuple(finding.text for finding in findings if finding.is_note),
+        "findings": findings,
+    }
+
+
+def _unpickled(fields: dict[str, Any]) -> dict[str, Any]:
+    return fields if "findings" in fields else fields | verdict(migrations.result(fields)["findings"])
 
 
 @dataclass(frozen=True)
@@ -33,6 +52,12 @@ class Estimate:
         The interval's coverage, and whether it holds at all times at once.
     draws, states
         N and M.
+    codes
+        A stable name for each warning, in order.
+    notes
+        Things to know that leave the estimate reliable.
+    findings
+        The warnings and notes as data, from which their sentences are made.
     """
 
     log_z: float
@@ -47,6 +72,16 @@ class Estimate:
     anytime: bool = False
     draws: int = 0
     states: int = 0
+    codes: tuple[str, ...] = field(default=(), compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    findings: Findings = field(default=(), compare=False, repr=False)
+
+    def with_findings(self, findings: Findings) -> "Estimate":
+        """Return a copy that has these findings in place of its own."""
+        return replace(self, **verdict(findings))
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(_unpickled(fields))
 
     def __format__(self, spec: str) -> str:
         """Format as usual, or as the one-line ``log Z ± error`` with the specification ``"brief"``."""
@@ -82,12 +117,13 @@ class Estimate:
 
     def __str__(self) -> str:
         lines = [f"{name:<13} {value}" for name, value in self._rows()]
-        lines += [textwrap.fill(w, 96, initial_indent="  - ", subsequent_indent="    ") for w in self.warnings]
+        remarks = [*self.warnings, *(f"Note: {note}" for note in self.notes)]
+        lines += [textwrap.fill(text, 96, initial_indent="  - ", subsequent_indent="    ") for text in remarks]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         cell = '<t{0} style="text-align:left">{1}</t{0}>'.format
-        rows = [*self._rows(), *(("warning", warning) for warning in self.warnings)]
+        rows = self._rows() + [("warning", text) for text in self.warnings] + [("note", text) for text in self.notes]
         body = "".join(f"<tr>{cell('h', html.escape(k))}{cell('d', html.escape(v))}</tr>" for k, v in rows)
         colour = "#2e7d32" if self.reliable else "#c62828"
         return f'<table style="border-left:4px solid {colour};max-width:50em">{body}</table>'
@@ -109,6 +145,12 @@ class Mean:
     stderr: float | Floats
     reliable: bool
     warnings: tuple[str, ...]
+    codes: tuple[str, ...] = field(default=(), compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    findings: Findings = field(default=(), compare=False, repr=False)
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(_unpickled(fields))
 
 
 class SeenState(NamedTuple):

@@ -7,15 +7,19 @@ from typing import Any, Self
 import numpy as np
 
 from mmstream import MassAccumulator, MergeError
+from mmstream.checks import (
+    Findings,
+    annealed,
+    below_neighbours,
+    flip_temperature,
+    only,
+    only_minima,
+    optimiser,
+    reads_correlated,
+    without,
+)
 
-_MINIMA = (
-    "No read lies one flip above another, as when a solver returns only ground states or local minima, so nothing "
-    "shows that they are thermal. Pass bqm= to test them, or use a sampler that draws from the Boltzmann distribution."
-)
-_BELOW_FLOOR = (
-    "The reads and their one-flip neighbours alone give log Z ≥ {:.6g}, which is above the estimate by more than its "
-    "error: excited states are drawn too seldom. Check beta and the sampler, or draw more."
-)
+_FAULTS = (annealed.CHECK, optimiser.CHECK, flip_temperature.CHECK, reads_correlated.CHECK)
 
 
 @dataclass(frozen=True)
@@ -26,8 +30,6 @@ class Provenance:
     ----------
     digests
         One for each sample set.
-    faults
-        Warnings that belong on every estimate.
     thermal
         Whether any reads show an excitation, or could be tested without one.
     log_floor
@@ -35,14 +37,12 @@ class Provenance:
     """
 
     digests: frozenset[str] = frozenset()
-    faults: tuple[str, ...] = ()
     thermal: bool = False
     log_floor: float = -math.inf
 
     def __or__(self, other: "Provenance") -> "Provenance":
-        faults = tuple(dict.fromkeys(self.faults + other.faults))
         log_floor = max(self.log_floor, other.log_floor)
-        return Provenance(self.digests | other.digests, faults, self.thermal or other.thermal, log_floor)
+        return Provenance(self.digests | other.digests, self.thermal or other.thermal, log_floor)
 
 
 class SampleSetAccumulator(MassAccumulator):
@@ -51,21 +51,17 @@ class SampleSetAccumulator(MassAccumulator):
     _provenance = Provenance()
 
     def _judge(self, provenance: Provenance) -> None:
-        """Adopt a provenance, and set the caveats by it. Further reads may lift a doubt, but never a fault."""
+        """Adopt a provenance, and set the findings by it. Further reads may lift a doubt, but never a fault."""
         self._provenance = provenance
-        lasting = [caveat for caveat in self.caveats if not caveat.startswith((_MINIMA, _BELOW_FLOOR[:40]))]
-        self.caveats = [*lasting, *(provenance.faults or self._doubts())]
+        self.findings = without(self.findings, only_minima.CHECK, below_neighbours.CHECK)
+        if self.N and not only(self.findings, *_FAULTS):
+            self.findings += self._doubts()
 
-    def _doubts(self) -> tuple[str, ...]:
-        known, plain = self._provenance, self.estimate(level=0.99)
-        if self.N == 0:
-            return ()
-        if plain.interval[1] < known.log_floor - 1e-9 * (1 + abs(known.log_floor)):
-            return (_BELOW_FLOOR.format(known.log_floor),)
-        # Where most of the mass is unseen, thermal reads too may all lie far apart.
-        if not known.thermal and (plain.missing_fraction < 0.5 or np.ptp(self.log_masses) < 1e-4):
-            return (_MINIMA,)
-        return ()
+    def _doubts(self) -> Findings:
+        known, plain = self._provenance, self.estimate(level=below_neighbours.LEVEL)
+        return below_neighbours.examine(plain.interval[1], known.log_floor) or only_minima.examine(
+            known.thermal, plain.missing_fraction, float(np.ptp(self.log_masses))
+        )
 
     def merge(self, other: MassAccumulator) -> Self:
         merged = super().merge(other)
@@ -81,9 +77,10 @@ class SampleSetAccumulator(MassAccumulator):
     def __getstate__(self) -> dict[str, Any]:
         known = self._provenance
         floor = known.log_floor.hex()  # as text, since it may be infinite
-        return super().__getstate__() | {"dimod": [sorted(known.digests), list(known.faults), known.thermal, floor]}
+        return super().__getstate__() | {"dimod": [sorted(known.digests), known.thermal, floor]}
 
     def __setstate__(self, data: dict[str, Any]) -> None:
         super().__setstate__(data)
-        digests, faults, thermal, floor = data.get("dimod", ((), (), False, "-inf"))
-        self._provenance = Provenance(frozenset(digests), tuple(faults), thermal, float.fromhex(floor))
+        # Format version 1 has a copy of the caveats in second place.
+        digests, *_, thermal, floor = data.get("dimod", ((), False, "-inf"))
+        self._provenance = Provenance(frozenset(digests), thermal, float.fromhex(floor))

@@ -4,35 +4,25 @@ An annealer that returns only ground states looks just like an exact sampler of 
 worth drawing. Only what the sampler says of itself, or the problem, can tell the two apart.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from mmstream.checks import Findings, annealed, flip_temperature, optimiser
 from mmstream_dimod._neighbours import CHUNK_NUMBERS, Problem
 from mmstream_dimod._reads import Array, Reads
 
-_ALARM = 4.0
 
-
-def sampler_faults(sampleset: Any, beta: float) -> tuple[str, ...]:
+def sampler_faults(sampleset: Any, beta: float) -> Findings:
     """Read the marks that annealers and optimisers leave on a sample set."""
     schedule = np.ravel(sampleset.info.get("beta_range", ()))
-    if schedule.size and schedule.dtype.kind in "iuf" and not math.isclose(schedule[-1], beta, rel_tol=1e-6):
-        return (
-            f"The reads come from an anneal that ended at beta={schedule[-1]:.4g}, so they are not Boltzmann draws "
-            f"at beta={beta:g}. Sample with beta_range=({beta:g}, {beta:g}) and enough sweeps to reach equilibrium.",
-        )
-    if {"num_steps", "num_restarts"} & set(sampleset.record.dtype.names):
-        return (
-            "The reads come from steepest descent or tabu search, which look for minima and have no temperature. "
-            "Use a sampler that draws from the Boltzmann distribution.",
-        )
-    return ()
+    if schedule.size and schedule.dtype.kind in "iuf" and (found := annealed.examine(float(schedule[-1]), beta)):
+        return found
+    return optimiser.CHECK.when({"num_steps", "num_restarts"} & set(sampleset.record.dtype.names))
 
 
-def temperature_faults(reads: Reads, problem: Problem, beta: float, independent: bool) -> tuple[str, ...]:
+def temperature_faults(reads: Reads, problem: Problem, beta: float, independent: bool) -> Findings:
     """Test that each variable, given the others, sits on its worse value as often as β says.
 
     With Δ the rise in energy on flipping a variable, Σ Δ/(1 + exp(βΔ)) over the variables has mean 0 under the
@@ -52,14 +42,7 @@ def temperature_faults(reads: Reads, problem: Problem, beta: float, independent:
     # The model's own variance covers excitations too rare to have been seen; the observed one covers the rest.
     variances = np.maximum(variances, _scatter(scores, reads.counts, independent))
     jumps = np.array([1 / beta if beta else 0.0, 1.0])
-    # Where less than one excitation is expected, a few are many standard deviations.
-    off = abs(totals) > _ALARM * np.sqrt(variances) + jumps
-    if not off.any():
-        return ()
-    return (
-        f"Single flips show the reads to be {'colder' if totals[off][0] > 0 else 'hotter'} than beta={beta:g}, so "
-        "they are not Boltzmann draws of this bqm. Check beta, and hold the sampler at it until it is in equilibrium.",
-    )
+    return flip_temperature.examine(totals, variances, jumps, beta)
 
 
 def _scatter(scores: Array, counts: Array, independent: bool) -> Array:

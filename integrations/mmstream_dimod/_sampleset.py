@@ -9,17 +9,13 @@ import numpy as np
 from scipy import special
 
 from mmstream import InputError, MassAccumulator, MergeError
+from mmstream.checks import reads_correlated
 from mmstream_dimod._accumulator import Provenance, SampleSetAccumulator
 from mmstream_dimod._boltzmann import sampler_faults, temperature_faults
 from mmstream_dimod._neighbours import Problem, has_excitation, log_unseen_neighbours
 from mmstream_dimod._reads import Reads
 
 _COINCIDENCE = 1e-6
-
-_CORRELATED = (
-    "Equal reads stand closer together in the sample set than independent ones do. If the rows are the steps of a "
-    "Markov chain, pass draws='markov'; if they are independent reads that were grouped, pass sampleset.aggregate()."
-)
 
 
 def from_sampleset(
@@ -69,14 +65,17 @@ def from_sampleset(
     added = SampleSetAccumulator(draws=draws, keep_states=keep_states, target=rows.label(beta))
     added.update_many(reads.states, -beta * reads.energies, counts=reads.counts)
     if added.N:
-        faults = sampler_faults(sampleset, beta) + (_CORRELATED,) * (independent and _looks_like_chain(rows, beta))
+        faults = sampler_faults(sampleset, beta) + reads_correlated.CHECK.when(
+            independent and _looks_like_chain(rows, beta)
+        )
         log_floor = -math.inf
         if bqm is not None:
             problem = Problem(bqm, distinct)
             faults += temperature_faults(reads, problem, beta, independent)
             log_floor = float(np.logaddexp(added.log_V, log_unseen_neighbours(distinct, problem, beta)))
         thermal = bqm is not None or beta == 0 or has_excitation(distinct)
-        added._judge(Provenance(_digests(distinct, added, accumulator), faults, thermal, log_floor))
+        added.findings = faults
+        added._judge(Provenance(_digests(distinct, added, accumulator), thermal, log_floor))
     if accumulator is None:
         return added
 

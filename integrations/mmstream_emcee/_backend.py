@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from emcee.backends import Backend, HDFBackend
 
 from mmstream import InputError, MassAccumulator
+from mmstream_emcee._balance import broken_moves
 from mmstream_emcee._draws import ACCUMULATOR_OPTIONS, Array, Converter, Key, check_options, new_accumulator
 
 _CHUNK_NUMBERS = 1 << 20
@@ -130,6 +131,7 @@ def from_backend(
     convert = Converter(key, accumulator)
     if not (hasattr(discard, "__index__") and discard >= 0):
         raise InputError(f"discard is {discard!r}; give a number of steps, 0 or more.")
+    accumulator.findings += broken_moves(backend)
     backend = _as_backend(backend)
     for coords, log_prob in stored_steps(backend, int(discard), whole_count(backend)):
         accumulator.update_many(**convert(coords, log_prob))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmstream import InputError
+from mmstream.checks import target_changed
 from mmstream_emcee._backend import stored_count, stored_steps
 from mmstream_emcee._draws import Array
 
@@ -46,6 +47,8 @@ class Cursor:
         How often the walkers were started from somewhere new; each time they count as new chains.
     starts
         For the first and the latest calls, a digest of the walkers and the random state, and the draws before.
+    trusted_from
+        The number of draws before the last reset.
     """
 
     shape: list[int]
@@ -57,6 +60,14 @@ class Cursor:
     random_state: Any = None
     round: int = 0
     starts: list[list[Any]] = field(default_factory=list)
+    trusted_from: int = 0
+
+    def contradicts(self, coords: Array, log_prob: Array) -> bool:
+        """Tell whether a walker that has stayed put since the last step has another log_prob now."""
+        if self.coords is None or self.log_prob is None:
+            return False
+        still = (coords == self.coords).all(axis=1) & np.isfinite(log_prob)
+        return target_changed.differ(self.log_prob[still], log_prob[still])
 
     def cleared(self) -> "Cursor":
         """Return the cursor for a backend that is being reset."""

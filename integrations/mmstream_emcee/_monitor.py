@@ -11,7 +11,9 @@ import numpy as np
 from emcee.backends import HDFBackend
 
 from mmstream import InputError, MassAccumulator, MassConflictError, Monitor, uninterrupted
+from mmstream.checks import broken_move, target_changed, without
 from mmstream_emcee._backend import require_whole, stored_count, stored_steps
+from mmstream_emcee._balance import broken_moves
 from mmstream_emcee._buffer import StepBuffer, Steps
 from mmstream_emcee._cursor import Cursor, digest, holds
 from mmstream_emcee._draws import Converter, Key
@@ -93,17 +95,31 @@ class SamplerMonitor(Monitor):
         backend = self.__sampler.backend
         stored = stored_count(backend)
         if stored == 0 and self.__cursor.steps:  # it was cleared through another object, or replaced
-            self.__move(replace(self.__cursor, steps=0, last=""))
-            self.save()
+            self.__discard(replace(self.__cursor, steps=0, last=""))
         if not holds(backend, self.__cursor.steps, self.__cursor.last):
             raise InputError(
                 f"the backend no longer holds the {self.__cursor.steps:,} steps that were counted, so its steps "
                 "cannot be told from them. Is another sampler writing to it? Make a new sampler and attach to that."
             )
+        if stored > self.__cursor.steps:
+            self.__try_moves()
         for coords, log_prob in stored_steps(backend, self.__cursor.steps, stored):
             with uninterrupted():
                 self.__count(Steps(coords, log_prob, self.__cursor.steps + 1 + np.arange(len(coords))))
         return stored
+
+    def __try_moves(self) -> None:
+        self.__accumulator.findings += broken_moves(self.__sampler)
+
+    def __discard(self, cursor: Cursor) -> None:
+        """Trust neither the steps so far, nor what was found against them."""
+        accumulator = self.__accumulator
+        with uninterrupted():
+            accumulator.discard()
+            accumulator.findings = without(accumulator.findings, broken_move.CHECK, target_changed.CHECK)
+            self.__move(replace(cursor, trusted_from=self.draws))
+            self.tolerance = self.tolerance  # decides ``done`` anew
+        self.save()
 
     def __move(self, cursor: Cursor, **draws: Any) -> None:
         """Change the cursor together with the draws that it covers."""
@@ -127,6 +143,8 @@ class SamplerMonitor(Monitor):
             last = digest(coords[row], log_prob[row], dtype=self.__dtype)
             cursor = replace(cursor, steps=int(numbers[row]), last=last, undo=None)
         walkers, before = coords.shape[1], self.__cursor
+        if self.__accumulator.N + self.__accumulator.skipped > before.trusted_from:
+            self.__accumulator.findings += target_changed.CHECK.when(before.contradicts(coords[0], log_prob[0]))
         try:
             self.__move(cursor, **self.__convert(coords, log_prob, cursor.round * walkers))
         except InputError as error:
@@ -150,8 +168,7 @@ class SamplerMonitor(Monitor):
         if plain.__self__ is self.__sampler.backend:  # type: ignore[attr-defined]
             try:
                 self.__settle()
-                self.__move(self.__cursor.cleared())
-                self.save()
+                self.__discard(self.__cursor.cleared())
             finally:
                 self.__pause()
         _whole(plain, *arguments, **options)
@@ -160,6 +177,7 @@ class SamplerMonitor(Monitor):
         """Get ready for a call of ``sample``; return the number of steps in the backend."""
         self.__hook_backend()
         stored = self.__catch_up()
+        self.__try_moves()
         if "initial_state" in given:
             start, random = emcee.State(given["initial_state"]), np.random.RandomState()
             try:

@@ -1,20 +1,14 @@
 """Watch ``pymc.sample`` as it runs."""
 
 import copy
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
 from mmstream import Estimate, InputError, Monitor, uninterrupted
+from mmstream.checks import never_called, only_tuning
 from mmstream_pymc._target import Array, Target
-
-_NEVER_CALLED = (
-    "PyMC has not called back. Pass this as pm.sample(callback=...). DEMetropolis, SMC and the external NUTS "
-    "samplers (nutpie, NumPyro, BlackJAX) never do: for those use mmstream_pymc.from_inference_data(idata, model)."
-)
-_TUNING = "PyMC has made only tuning draws so far, and those are left out. Let it go on to the draws proper."
 
 
 class Callback(Monitor):
@@ -83,7 +77,9 @@ class Callback(Monitor):
             self.__chains = dict(sorted((self.__chains | {chain: []}).items()))
             if self.__steps:
                 self.__steps = 0
-                self.accumulator.__setstate__(self.__start.__getstate__())
+                accumulator, findings = self.accumulator, self.accumulator.findings
+                accumulator.__setstate__(self.__start.__getstate__())
+                accumulator.findings = findings
                 # An empty batch and a fresh tolerance put the schedule of refreshes back to the start too.
                 super().__call__(np.empty(0), np.empty(0))
                 self.tolerance = self.tolerance
@@ -103,7 +99,7 @@ class Callback(Monitor):
         estimate = super().estimate(method, **options)
         if self.draws:
             return estimate
-        return replace(estimate, warnings=(_TUNING if self.__latest else _NEVER_CALLED,))
+        return estimate.with_findings((only_tuning.CHECK() if self.__latest else never_called.CHECK(),))
 
 
 def _terms(model: Any) -> list[str]:

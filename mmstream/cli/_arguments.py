@@ -10,9 +10,9 @@ from typing import NoReturn
 from mmstream import __version__
 from mmstream.accumulator import MassAccumulator
 from mmstream.errors import InputError
-from mmstream.estimators.analysis import METHODS
 from mmstream.readers.messages import show
 from mmstream.readers.options import ReadOptions
+from mmstream.references.panel import methods
 
 _COMMANDS = {
     "estimate": "estimate log Z from finished files; each is a separate run",
@@ -103,7 +103,7 @@ def _add_own_flags(command: _Parser, name: str) -> None:
         add("--checkpoint", metavar="PATH", type=_destination, help="keep the draws here; a rerun counts none twice")
         effect = "stop once" if name == "watch" else "exit with 0 only if"
         add("--tolerance", metavar="T", type=_tolerance, help=f"{effect} the anytime interval's half-width is within T")
-    add("--method", metavar="NAME", choices=METHODS, default="auto", help=f"one of {', '.join(METHODS)}")
+    add("--method", metavar="NAME", choices=methods(), default="auto", help=f"one of {', '.join(methods())}")
     if name != "plot":
         add("--json", action="store_true", help="print the estimate as one line of JSON")
 

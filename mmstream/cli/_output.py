@@ -68,13 +68,16 @@ def on_terminal() -> bool:
 
 def worded(estimate: Estimate) -> Estimate:
     """Make the warnings fit for a terminal; those of a checkpoint are text from a file."""
-    texts = tuple(printable(in_flags(warning), _LONGEST_MESSAGE) for warning in estimate.warnings)
-    return replace(estimate, warnings=texts)
+    warnings, notes = (
+        tuple(printable(in_flags(text), _LONGEST_MESSAGE) for text in texts)
+        for texts in (estimate.warnings, estimate.notes)
+    )
+    return replace(estimate, warnings=warnings, notes=notes)
 
 
 def show(estimate: Estimate, as_json: bool) -> None:
     estimate = worded(estimate)
-    fields = {name: _json_value(value) for name, value in asdict(estimate).items()}
+    fields = {name: _json_value(value) for name, value in asdict(estimate).items() if name != "findings"}
     if sys.stdout is not None:
         tqdm.write(json.dumps(fields, allow_nan=False) if as_json else str(estimate), file=sys.stdout)
         sys.stdout.flush()

@@ -1,17 +1,16 @@
 """Masses that were rounded for print: an error in log Z that no number of draws reduces."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mmstream.accumulator import MassAccumulator
+from mmstream.checks import rounded_masses
 from mmstream.cli._output import say
 from mmstream.readers.batch import Batch
 from mmstream.results import Estimate
 
-_NEGLIGIBLE = 1e-3
 _SIX_DIGITS = 2e5
 """A number over half its last place is at least this if it has six digits."""
 
@@ -37,19 +36,18 @@ class Rounding(NamedTuple):
         """Mark an estimate whose error bar is smaller than the effect of the rounding."""
         # A geometric mean, since the huge log masses of burn-in have huge errors and no weight.
         error = math.exp(self.log_error / self.rows) if self.rows else 0.0
-        bearable = max(estimate.stderr / 2, _NEGLIGIBLE)
+        bearable = rounded_masses.bearable(estimate.stderr)
         if not error > bearable or (shift := error * _share_left(accumulator)) <= bearable:
             return estimate
-        effect = f"may shift log Z by about {shift:.1g}, which the error bar leaves out"
-        if 2 * self.long_rows < self.rows:
-            if not quiet:
-                say(f"the masses have few digits and are taken as exact. If they were rounded, that {effect}.")
-            return estimate
-        warning = (
-            f"The log masses are rounded by up to {error:.1g}. That {effect}. "
-            "Write them with more digits, or subtract a constant from all of them first."
-        )
-        return replace(estimate, reliable=False, warnings=(*estimate.warnings, warning))
+        if 2 * self.long_rows >= self.rows:
+            finding = rounded_masses.CHECK(error=f"{error:.1g}", shift=f"{shift:.1g}")
+            return estimate.with_findings((*estimate.findings, finding))
+        if not quiet:
+            say(
+                "the masses have few digits and are taken as exact. If they were rounded, that may shift log Z by "
+                f"about {shift:.1g}, which the error bar leaves out."
+            )
+        return estimate
 
 
 def _share_left(accumulator: MassAccumulator) -> float:

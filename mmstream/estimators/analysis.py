@@ -1,43 +1,48 @@
-"""One look at a tally: picks the estimator that suits its draws, and gathers the checks."""
+"""One look at the states seen: picks the estimator that suits their draws, and gathers the checks."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from mmstream._types import Floats
-from mmstream.estimators import advice, anytime
+from mmstream.checks import (
+    Findings,
+    correlated,
+    declared_markov,
+    one_state,
+    runs_never_meet,
+    shuffled,
+    undecided,
+    uneven_visits,
+    unordered,
+    wrong_temperature,
+)
 from mmstream.estimators.chains import recapture
-from mmstream.estimators.chains.overlap import footprint, lie_apart
-from mmstream.estimators.chains.pooling import Pooled, meeting_faults, pool
-from mmstream.estimators.independent import good_turing
-from mmstream.estimators.independent import order as independence
+from mmstream.estimators.chains.pooling import Pooled, pool
+from mmstream.estimators.independent import good_turing, order
 from mmstream.estimators.independent.count_fit import count_profile
-from mmstream.estimators.independent.forecast import growth_needed
 from mmstream.estimators.independent.inclusion import Root
 from mmstream.estimators.independent.rao_blackwell import solve_rao_blackwell
 from mmstream.estimators.independent.sample import LIVE_METHODS, Sample
-from mmstream.estimators.intervals import Fit, finish, interval
-from mmstream.references.grid.reference import Continuum
-from mmstream.results import Estimate
-from mmstream.tally.runs import FinishedRun, Order, Recapture
+from mmstream.estimators.intervals import Fit
+from mmstream.tally.record import Record
+from mmstream.tally.runs import FinishedRun, Order, Scored
 from mmstream.tally.spectrum import Nodes
-from mmstream.tally.tally import Tally
+from mmstream.tally.state_tally import StateTally
 
-METHODS = (
-    *("auto", *LIVE_METHODS, "rb-exact", "rb-exact-count"),
-    *("good-turing", "good-toulmin", "good-turing-rb", "good-toulmin-rb", "recapture"),
+INDEPENDENT_METHODS = (
+    *(*LIVE_METHODS, "rb-exact", "rb-exact-count"),
+    *("good-turing", "good-toulmin", "good-turing-rb", "good-toulmin-rb"),
 )
 
 
 class Analysis:
     """Everything estimated from a tally, each part computed at most once. It is stale after the next draw."""
 
-    def __init__(self, tally: Tally, roots: dict[str, Root], space: Continuum | None = None) -> None:
-        """``roots`` are warm starts; ``space`` is given for continuous draws."""
-        self._space = space
-        self.tally = tally
+    def __init__(self, record: Record, tally: StateTally, roots: dict[str, Root]) -> None:
+        """``roots`` are warm starts."""
+        self.record, self.tally = record, tally
         self.log_seen = tally.spectrum.log_seen
         self._roots = roots
 
@@ -48,68 +53,54 @@ class Analysis:
         return Sample(tally.spectrum.nodes(), tally.draws, table.size, tally.repeat_log_p, profile, self._roots)
 
     @cached_property
-    def order(self) -> Order:
-        return independence.examine(self.tally)
+    def orders(self) -> list[Order]:
+        """The evidence against independence in the present run, and then in each merged one."""
+        return [order.examine(self.tally), *(run.order for run in self.tally.finished)]
 
     @cached_property
-    def live_run(self) -> Recapture | None:
-        tally = self.tally
-        if tally.blocks.length == 0:
+    def live_run(self) -> Scored | None:
+        if self.tally.blocks.length == 0:
             return None
-        run, space = recapture.analyse(tally.blocks, len(tally.chains), tally.settings.continuous), self._space
-        if space and space.has_ended_chains and lie_apart([footprint(points) for points in space.late_points()]):
-            run = replace(run, mixing_faults=(*run.mixing_faults, advice.NEVER_MEET))
-        if space and tally.leans.is_rough(space.dimensions):
-            run = replace(run, fit_faults=(advice.ROUGH, *run.fit_faults))
-        return run
+        scored, marks, *_ = recapture.analyse(self.tally.blocks, len(self.tally.chains))
+        repeats = 1 / max(float(scored.covariances[:, 0, 0].max()), 1e-300)
+        return scored.warned(*(wrong_temperature.examine_chain(marks, repeats) or uneven_visits.examine(marks)))
 
     def finished_runs(self) -> list[FinishedRun]:
         """Return the merged runs, and the present one as if it ended here."""
         tally = self.tally
-        if not tally.identity.name:
+        if not (self.record.identity.name and tally.draws):
             return list(tally.finished)
         visits = tally.visits if tally.settings.keep_states and self.live_run else None
-        late = self._space.late_points() if self._space else []
-        points = footprint(np.vstack(late)) if late else None
-        name, digests = tally.identity.name, tuple(tally.identity.digests)
-        return [*tally.finished, FinishedRun(name, digests, self.order, self.live_run, visits, points)]
+        return [*tally.finished, FinishedRun(self.orders[0], self.live_run, visits)]
 
     @cached_property
-    def dependence(self) -> tuple[str, ...]:
+    def dependence(self) -> Findings:
         """The warning due on any method that assumes independent draws."""
-        if self.tally.settings.draws == "markov":
-            return (advice.DECLARED_MARKOV,)
-        cause = independence.cause_of_dependence([self.order, *(run.order for run in self.tally.finished)])
-        return (advice.correlated(cause),) if cause else ()
+        return declared_markov.CHECK.when(self.tally.settings.draws == "markov") or correlated.examine(self.orders)
 
     @property
-    def disorder(self) -> tuple[str, ...]:
+    def disorder(self) -> Findings:
         """The warning due on draws that show no sign of a chain, and yet cannot be taken as independent."""
         tally = self.tally
         if self.dependence:
             return ()
-        if tally.settings.draws == "auto" and tally.draws < independence.MIN_DRAWS and not tally.aggregated:
-            return (advice.UNDECIDED,)
-        orders = [self.order, *(run.order for run in self.tally.finished)]
-        # Among many runs chance alone makes a few uneven.
-        return (advice.SHUFFLED,) if sum(order.uneven for order in orders) > 0.02 * len(orders) else ()
+        early = undecided.examine(tally.draws) if tally.settings.draws == "auto" and not tally.aggregated else ()
+        return early or shuffled.examine(self.orders)
 
     @property
     def as_chain(self) -> bool:
         """Whether ``auto`` treats the draws as a Markov chain."""
-        settings = self.tally.settings
-        if settings.continuous:
-            return True
-        return settings.draws != "independent" and not self.tally.aggregated and bool(self.dependence)
+        return self.tally.settings.draws != "independent" and not self.tally.aggregated and bool(self.dependence)
+
+    @property
+    def whole(self) -> bool:
+        """Whether every state of the domain has been seen."""
+        return self.tally.settings.is_whole(self.tally.table.size)
 
     @cached_property
     def pooled(self) -> Pooled | None:
-        runs = [run for run in (*(run.recapture for run in self.tally.finished), self.live_run) if run]
-        if not self.tally.settings.continuous:
-            return pool(runs, self.log_seen, floored=True) if runs else None
-        # Each run has its own grid, so the best-covered one stands for what has been seen.
-        log_seen = max([self.log_seen, *(run.log_exposure - math.log(run.draws) for run in runs if run.draws)])
-        return pool(runs, log_seen, floored=False) if runs else None
+        runs = [run for run in (*(run.scored for run in self.tally.finished), self.live_run) if run]
+        return pool(runs, "recapture", self.log_seen, floored=True) if runs else None
 
     @cached_property
     def exact_counts(self) -> Floats:
@@ -118,35 +109,26 @@ class Analysis:
         return expected_counts(self.tally.table.log_masses, self.tally.draws)
 
     def fit(self, method: str, inclusion: str = "fixed") -> Fit:
-        """Run one of ``METHODS``."""
+        """Run "auto", "recapture" or one of ``INDEPENDENT_METHODS``."""
         tally = self.tally
         if method == "auto":
-            size = tally.settings.log_domain_size
-            if size is not None and size < 15 and tally.table.size == round(math.exp(size)):
-                return Fit("exact", self.log_seen, self.log_seen, 0.0)
+            if self.whole:
+                return Fit.exact(self.log_seen)
             method = "recapture" if self.as_chain else "ipw"
-        if tally.draws == 0 and self.pooled is None:
-            warning = advice.ALL_SKIPPED if tally.skipped else advice.NO_DRAWS
-            warning = advice.NO_GRID[self._space.obstacle] if self._space and tally.set_aside else warning
-            return Fit(method, math.nan, self.log_seen, math.nan, (warning,))
+        if tally.draws == 0:
+            return Fit.unknown(method, self.record.emptiness)
         fit = self._recapture() if method == "recapture" else self._independent(method, inclusion)
-        if not (tally.settings.continuous or fit.warnings):
-            fit = fit.warned(*self.disorder)
-        if tally.table.size == 1 and tally.draws > 1 and tally.settings.draws != "independent":
-            fit = fit.warned(advice.ONE_STATE)
-        return fit.warned(advice.REPLAYED) if tally.identity.replayed else fit
+        fit = fit if fit.findings else fit.warned(*self.disorder)
+        if tally.settings.draws == "independent":
+            return fit
+        return fit.warned(*one_state.examine(tally.table.size, tally.draws))
 
     def _recapture(self) -> Fit:
         tally, pooled = self.tally, self.pooled
         if pooled is None:
-            return Fit("recapture", math.nan, self.log_seen, math.nan, (advice.UNORDERED,))
-        fit = pooled.fit.warned(
-            *meeting_faults(tally.meetings, pooled.fit, pooled.effective_draws / max(1, tally.draws))
-        )
-        if self._space and tally.finished:
-            footprints = [run.footprint for run in self.finished_runs() if run.footprint is not None]
-            fit = fit.warned(advice.RUNS_NEVER_MEET) if lie_apart(footprints) else fit
-        return fit.warned(advice.UNORDERED) if tally.aggregated else fit
+            return Fit("recapture", math.nan, self.log_seen, math.nan, (unordered.CHECK(),))
+        apart = runs_never_meet.examine(tally.meetings, pooled.fit, pooled.effective_draws / max(1, tally.draws))
+        return pooled.fit.warned(*apart, *unordered.CHECK.when(tally.aggregated))
 
     def _independent(self, method: str, inclusion: str) -> Fit:
         sample = self.sample
@@ -159,7 +141,7 @@ class Analysis:
             fit = sample.fit_at(method, root.value)
         else:
             fit = self._good_turing(method)
-        return fit.warned(*self.dependence, *meeting_faults(self.tally.meetings, fit, None))
+        return fit.warned(*self.dependence, *runs_never_meet.examine(self.tally.meetings, fit, None))
 
     def _good_turing(self, method: str) -> Fit:
         sample, table = self.sample, self.tally.table
@@ -175,32 +157,3 @@ class Analysis:
         else:
             seen = good_turing.good_toulmin_poisson(sample.nodes, sample.draws, sample.lift)
         return sample.fit_at(method, max(0.0, -math.log(seen)), trials)
-
-    def forecast(self, estimate: Estimate, tolerance: float) -> float | None:
-        """Return the N at which the anytime half-width should reach the tolerance, or None with no repeats."""
-        half_width = (estimate.interval[1] - estimate.interval[0]) / 2
-        if not math.isfinite(half_width):
-            return None
-        if half_width <= tolerance or estimate.stderr == 0:
-            return float(estimate.draws)
-        chain = estimate.method == "recapture"
-        if chain:  # a young chain's interval is widened for its noisy variance, which will pass
-            half_width = min(half_width, estimate.stderr * anytime.boundary(estimate.stderr, 1 - estimate.level))
-        shrink = max(half_width / tolerance, 1.02)
-        if self.tally.table.size == 0:
-            return estimate.draws * shrink**2
-        return estimate.draws * growth_needed(self.tally.spectrum.nodes(), estimate.missing_fraction, shrink, chain)
-
-    def report(self, fit: Fit, level: float, at_all_times: bool = False) -> Estimate:
-        """Put an interval on a fit."""
-        tally = self.tally
-        if not at_all_times:
-            bounds = interval(fit, (1 - level) / 2)
-        elif fit.method in METHODS[:-1] and 0 < tally.blocks.length == tally.draws and anytime.suits_exact(fit):
-            bounds = anytime.exact_interval(tally.blocks, fit, 1 - level)
-        else:
-            bounds = anytime.boundary_interval(fit, 1 - level)
-        if fit.log_z == math.inf and tally.table.size >= independence.MIN_DRAWS and not tally.settings.continuous:
-            fit = fit.warned(advice.MAYBE_CONTINUOUS)
-        fit = replace(fit, warnings=(*tally.caveats, *fit.warnings)) if tally.caveats else fit
-        return finish(fit, bounds, level, at_all_times, tally.draws + tally.set_aside, tally.table.size)

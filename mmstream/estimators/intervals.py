@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from scipy import special
 
-from mmstream.results import Estimate
+from mmstream.checks import Finding, Findings
+from mmstream.results import Estimate, verdict
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Fit:
     log_z: float
     log_seen: float
     stderr: float
-    warnings: tuple[str, ...] = ()
+    findings: Findings = ()
     trials: tuple[float, float] | None = None
     """The successes and failures of a binomial whose log rate is as uncertain, and as skewed, as -log Z."""
     dof: float = math.inf
@@ -36,8 +37,25 @@ class Fit:
         stderr = math.sqrt(max(failures, 1.0) / (successes * (successes + failures)))
         return cls(method, log_z, log_seen, stderr, trials=(successes, failures))
 
-    def warned(self, *warnings: str) -> "Fit":
-        return replace(self, warnings=self.warnings + warnings) if warnings else self
+    @classmethod
+    def exact(cls, log_z: float) -> "Fit":
+        """Build the fit of a sum over the whole domain."""
+        return cls("exact", log_z, log_z, 0.0)
+
+    @classmethod
+    def unknown(cls, method: str, findings: Findings) -> "Fit":
+        """Build a fit that has no number, for these reasons."""
+        return cls(method, math.nan, -math.inf, math.nan, findings)
+
+    def warned(self, *findings: Finding) -> "Fit":
+        return replace(self, findings=self.findings + findings) if findings else self
+
+    @property
+    def unseen(self) -> float:
+        """W/Z."""
+        if self.missing is not None:
+            return self.missing
+        return math.nan if math.isnan(self.log_z) else max(0.0, -math.expm1(min(0.0, self.log_seen - self.log_z)))
 
     @property
     def floor(self) -> float:
@@ -65,12 +83,12 @@ def interval(fit: Fit, tail: float) -> tuple[float, float]:
     return max(fit.log_z - below, fit.floor), point + above
 
 
-def finish(fit: Fit, bounds: tuple[float, float], level: float, anytime: bool, draws: int, states: int) -> Estimate:
+def finish(
+    fit: Fit, findings: Findings, bounds: tuple[float, float], level: float, anytime: bool, draws: int, states: int
+) -> Estimate:
     """Assemble the public result."""
     log_z = fit.log_z if math.isnan(fit.log_z) else max(fit.log_z, fit.floor)
-    missing = fit.missing
-    if missing is None:
-        missing = math.nan if math.isnan(log_z) else max(0.0, -math.expm1(min(0.0, fit.log_seen - log_z)))
+    missing = fit.unseen
     return Estimate(
         log_z=float(log_z),
         stderr=float(fit.stderr),
@@ -78,8 +96,7 @@ def finish(fit: Fit, bounds: tuple[float, float], level: float, anytime: bool, d
         missing_fraction=float(missing),
         log_missing_mass=-math.inf if missing == 0 else float(log_z + math.log(missing)),
         method=fit.method,
-        reliable=not fit.warnings,
-        warnings=tuple(dict.fromkeys(fit.warnings)),
+        **verdict(findings),
         level=level,
         anytime=anytime,
         draws=draws,

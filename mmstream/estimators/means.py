@@ -3,16 +3,26 @@
 import numpy as np
 
 from mmstream._types import Floats
-from mmstream.estimators import advice
+from mmstream.checks import (
+    Findings,
+    few_draws,
+    few_repeats,
+    no_repeats,
+    one_state,
+    only,
+    runs_never_meet,
+    too_short,
+    unordered,
+    without,
+)
 from mmstream.estimators.analysis import Analysis
 from mmstream.estimators.chains.pooling import Pooled
 from mmstream.estimators.chains.series import Batches, correlation_time
 from mmstream.estimators.independent.influence import Weighting
-from mmstream.estimators.independent.sample import MIN_REPEATS
-from mmstream.tally.runs import Recapture
+from mmstream.tally.runs import Scored
 from mmstream.tally.visits import COARSE_BITS, LANES, STRETCHES, Visits
 
-Average = tuple[Floats, Floats, tuple[str, ...]]
+Average = tuple[Floats, Floats, Findings]
 """The mean and its variance for each column of the values, and warnings."""
 
 
@@ -35,49 +45,48 @@ def independent_mean(analysis: Analysis, values: Floats) -> Average:
     mean = counts @ values / sample.draws
     deviations = values - mean
     variance = counts @ deviations**2 / (sample.draws * max(1, sample.draws - 1))
-    if sample.repeats >= MIN_REPEATS:
+    if sample.repeats >= few_repeats.MIN_REPEATS:
         weighting = Weighting(analysis.tally.table.log_masses, sample.draws, analysis.log_seen + sample.lift, "poisson")
         for column, deviation in enumerate(deviations.T):
             direct = weighting.own * deviation
             error = direct + weighting.drift(direct) / weighting.stiffness * weighting.own
             variance[column] = max(0.0, weighting.covariance(error, error))
     variance += _unseen_variance(values, sample.draws)
-    about_z = (advice.NO_REPEATS, advice.few_repeats(sample.repeats))
-    warnings = tuple(warning for warning in analysis.fit("ipw").warnings if warning not in about_z)
-    return mean, variance, warnings + ((advice.FEW_DRAWS,) if sample.draws < 30 else ())
+    findings = without(analysis.fit("ipw").findings, no_repeats.CHECK, few_repeats.CHECK)
+    return mean, variance, findings + few_draws.examine(sample.draws)
+
+
+def exact_mean(analysis: Analysis, values: Floats) -> Average:
+    """Sum over a domain that has been seen whole."""
+    return np.exp(analysis.tally.table.log_masses - analysis.log_seen) @ values, np.zeros(values.shape[1]), ()
 
 
 def chain_mean(analysis: Analysis, pooled: Pooled, values: Floats) -> Average:
     """Average over the draws after burn-in, with the error from batches and from the spread between chains."""
     runs = analysis.finished_runs()
-    parts = [_run_mean(run.visits, run.recapture, values) for run in runs if run.visits and run.recapture]
+    parts = [_run_mean(run.visits, run.scored, values) for run in runs if run.visits and run.scored]
     if len(parts) < len(runs):
         unknown = np.full(values.shape[1], np.nan)
-        return unknown, unknown, (advice.UNORDERED,)
+        return unknown, unknown, (unordered.CHECK(),)
     sizes, means, variances = (np.array([part[field] for part in parts]) for field in range(3))
     shares = sizes / sizes.sum()
     mean, variance = shares @ means, shares**2 @ variances
     if len(parts) > 1:
         variance = np.maximum(variance, shares**2 @ (means - mean) ** 2 / (1 - shares @ shares))
     variance += _unseen_variance(values, pooled.effective_draws)
-    between_runs = [
-        w
-        for w in analysis.fit("recapture").warnings
-        if w in (advice.RUNS_NEVER_MEET, advice.ONE_STATE, advice.REPLAYED)
-    ]
+    between_runs = only(analysis.fit("recapture").findings, runs_never_meet.CHECK, one_state.CHECK)
     return mean, variance, (*pooled.faults, *between_runs, *(fault for part in parts for fault in part[3]))
 
 
-def _run_mean(visits: Visits, run: Recapture, values: Floats) -> tuple[float, Floats, Floats, tuple[str, ...]]:
+def _run_mean(visits: Visits, run: Scored, values: Floats) -> tuple[float, Floats, Floats, Findings]:
     state, stretch, lane, counts = visits.entries()
     cell = stretch * LANES + lane
     draws = np.bincount(cell, counts, STRETCHES * LANES).reshape(STRETCHES, LANES)
     keep = draws > 0
     rows, groups = np.nonzero(~run.keep)
     keep[rows >> COARSE_BITS, groups % LANES] = False
-    faults: tuple[str, ...] = ()
-    if keep.sum() < 8:
-        keep, faults = draws > 0, (advice.TOO_SHORT,)
+    faults = too_short.CHECK.when(keep.sum() < too_short.MIN_BLOCK_TIMES)
+    keep = draws > 0 if faults else keep
     draws = draws * keep
     total = float(draws.sum())
     mean, variance = np.empty((2, values.shape[1]))
@@ -89,6 +98,5 @@ def _run_mean(visits: Visits, run: Recapture, values: Floats) -> tuple[float, Fl
         batches = Batches(keep, tau)
         # Few batches make a noisy variance, and a bare standard error has no t quantile to allow for that.
         variance[column] = batches.variance(residuals) * (1 + 2 / batches.dof)
-        if tau > batches.rows / 4 and keep.sum() < 20 * tau:
-            faults += (advice.TOO_SHORT,)
+        faults += too_short.CHECK.when(tau > batches.rows / 4 and keep.sum() < too_short.MIN_BLOCK_TIMES_IN_ALL * tau)
     return total, mean, variance, faults

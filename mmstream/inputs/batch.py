@@ -2,31 +2,22 @@
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mmstream._types import Floats, Ints, Mask
+from mmstream._types import Floats, Ints, Mask, Words
 from mmstream.errors import InputError, quote
 from mmstream.inputs.settings import Settings
 from mmstream.tally.chains import Label
+from mmstream.tally.keys import state_keys
 from mmstream.tally.states import States, select
 
 FLOOR = -1e300
 """Finite log masses are kept within ± this, which leaves room for arithmetic on them."""
-
-
-class Placement(NamedTuple):
-    """Where the points of a continuous space lie in their cells."""
-
-    log_masses: Floats
-    """The mass to record if the cell is new."""
-    cells: Floats
-    offsets: Floats
-    """From the cell's centre, in units of its side."""
-    teaches: Mask
-    """Whether the draw may add to its cell's lean."""
+_MAX_UNROLLED = 1 << 26
 
 
 @dataclass(frozen=True)
@@ -46,10 +37,14 @@ class Batch:
     skipped: int = 0
     positions: Ints | None = None
     """Where each draw stood in what the user passed, if any was left out."""
-    placement: Placement | None = None
 
     def __len__(self) -> int:
         return len(self.log_p)
+
+    @cached_property
+    def keys(self) -> tuple[Words, Words]:
+        """The low and the high word of each state's key."""
+        return state_keys(self.states)
 
     def subset(self, rows: Ints) -> "Batch":
         return replace(
@@ -106,6 +101,18 @@ def make_batch(
         batch = replace(batch, counts=counts, skipped=int(counts[~drawn].sum()))
         drawn &= counts > 0
     return batch if drawn.all() else batch.subset(np.flatnonzero(drawn))
+
+
+def unrolled(batch: Batch) -> Batch:
+    """Turn a chain's holding times into consecutive draws."""
+    if batch.counts is None:
+        return batch
+    if batch.counts.sum() > max(_MAX_UNROLLED, len(batch)):
+        raise InputError(
+            f"counts of a chain are consecutive repeats, and a batch may hold {_MAX_UNROLLED:,} draws; "
+            "pass smaller batches, or use draws='independent' for aggregated counts."
+        )
+    return replace(batch.subset(np.repeat(np.arange(len(batch)), batch.counts)), counts=None)
 
 
 def _refuse(batch: Batch, bad: Mask, values: NDArray[Any], name: str, reason: str) -> None:

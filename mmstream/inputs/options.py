@@ -15,3 +15,8 @@ def check_level(level: object) -> None:
     """Refuse a coverage that is no probability."""
     if not (isinstance(level, Real) and 0 < float(level) < 1):
         raise InputError(f"level is {quote(level)}; give a probability between 0 and 1, such as 0.95.")
+
+
+def check_interval(level: float, inclusion: str) -> None:
+    check_level(level)
+    one_of("inclusion", inclusion, ("fixed", "poisson"))

@@ -28,6 +28,10 @@ class Settings:
     def components(self) -> int:
         return len(self.log_weights or ())
 
+    def is_whole(self, states: int) -> bool:
+        """Tell whether this many distinct states are the whole domain."""
+        return self.log_domain_size is not None and math.log(states + 0.5) > self.log_domain_size
+
     @classmethod
     def checked(cls, **options: Any) -> "Settings":
         """Build settings from what a user passed, or from a checkpoint."""

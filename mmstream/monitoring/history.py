@@ -1,12 +1,13 @@
 """A bounded record of a run's estimates."""
 
-from dataclasses import asdict
 from typing import Any
 
-from mmstream.results import Estimate
-from mmstream.tally.saved import with_tuples
+from mmstream import checks
+from mmstream.persistence import migrations
+from mmstream.results import Estimate, verdict
 
 LIMIT = 400
+_DERIVED = verdict(()).keys() - {"findings"}
 
 
 class History:
@@ -24,7 +25,13 @@ class History:
             del kept[min(range(1, LIMIT), key=lambda i: (kept[i + 1].draws + 1) / (kept[i - 1].draws + 1))]
 
     def dump(self) -> list[dict[str, Any]]:
-        return [asdict(estimate) for estimate in self.estimates]
+        return [{k: v for k, v in vars(estimate).items() if k not in _DERIVED} for estimate in self.estimates]
 
     def restore(self, data: list[dict[str, Any]]) -> None:
-        self.estimates = [Estimate(**with_tuples(entry)) for entry in data]
+        self.estimates = [_restored(migrations.result(entry)) for entry in data]
+
+
+def _restored(entry: dict[str, Any]) -> Estimate:
+    entry |= verdict(checks.restored(entry["findings"]))
+    entry["interval"] = tuple(entry["interval"])
+    return Estimate(**entry)

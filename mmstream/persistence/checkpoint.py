@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from mmstream.errors import CheckpointError
 
 MAGIC = b"MMSTREAM"
-VERSION = 1
+VERSION = 2
 
 StrPath = str | os.PathLike[str]
 

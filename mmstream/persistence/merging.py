@@ -1,17 +1,15 @@
-"""Merge the tallies of two runs of one target."""
+"""Merge two runs of one target."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from mmstream.errors import InputError, MassConflictError, MergeError, quote
-from mmstream.estimators.analysis import Analysis
-from mmstream.inputs.batch import Batch
+from mmstream.checks import distinct
+from mmstream.errors import MergeError, quote
 from mmstream.inputs.settings import Settings
+from mmstream.references.panel import Panel
 from mmstream.tally.identity import begin_alike
-from mmstream.tally.runs import FinishedRun, Meeting
-from mmstream.tally.tally import Tally, colours_of
+from mmstream.tally.record import Record
 
 _NAMES = {
     "log_weights": "mixture weights",
@@ -35,34 +33,34 @@ def difference(first: Settings, second: Settings) -> str | None:
     return None
 
 
-def merge(first: Analysis, second: Analysis) -> Tally:
-    """Return a new tally that holds both, with the first one's states first."""
-    sides = first.tally, second.tally
-    if fault := difference(sides[0].settings, sides[1].settings):
-        raise MergeError(f"one run has {fault}. Only runs of one distribution can be merged.")
-    runs = first.finished_runs(), second.finished_runs()
-    stretches = [_stretches(side, side_runs) for side, side_runs in zip(sides, runs, strict=True)]
-    _refuse_twins(*runs, begin_alike(*stretches))
-    merged = Tally(_joint_settings(*sides))
-    merged.skipped = sides[0].skipped + sides[1].skipped
-    merged.aggregated = sides[0].aggregated or sides[1].aggregated
-    merged.caveats = list(dict.fromkeys(sides[0].caveats + sides[1].caveats))
-    merged.meetings = [*sides[0].meetings, *sides[1].meetings]
-    replayed = sides[0].identity.replayed or sides[1].identity.replayed
-    merged.identity.follow([*stretches[0], *stretches[1]], replayed)
-    if merged.settings.continuous:  # the grids differ, so only the runs' results combine
-        merged.set_aside = sum(side.draws + side.set_aside for side in sides)
-        merged.finished = [*runs[0], *runs[1]]
-        return merged
-    for side, side_runs in zip(sides, runs, strict=True):
-        _absorb(merged, side, side_runs)
-    if merged.table.size:
-        # To draws made from here on, every merged state was found at the start.
-        merged.blocks.add_found(merged.table.log_masses, colours_of(*merged.table.keys))
+def merge(first: Panel, second: Panel) -> Panel:
+    """Return a new panel that holds both, with the first one's states first."""
+    sides = [{reference.NAME: reference for reference in side.references} for side in (first, second)]
+    merged = Panel(_joint_record(first.record, second.record), sides[0].keys() & sides[1].keys())
+    for reference in merged.references:
+        for side in sides:
+            reference.absorb(side[reference.NAME])
     return merged
 
 
-def _joint_settings(first: Tally, second: Tally) -> Settings:
+def _joint_record(first: Record, second: Record) -> Record:
+    fault = difference(first.settings, second.settings)
+    if first.width and second.width and first.width != second.width:
+        fault = f"another number of coordinates: {first.width} against {second.width}"
+    if fault:
+        raise MergeError(f"one run has {fault}. Only runs of one distribution can be merged.")
+    _refuse_twins(first, second)
+    record = Record(_joint_settings(first, second))
+    for name in ("draws", "skipped", "discarded"):
+        setattr(record, name, getattr(first, name) + getattr(second, name))
+    record.width = first.width or second.width
+    record.findings = distinct(first.findings + second.findings)
+    record.merged = first.runs + second.runs
+    record.identity.follow(_stretches(first) + _stretches(second), first.identity.replayed or second.identity.replayed)
+    return record
+
+
+def _joint_settings(first: Record, second: Record) -> Settings:
     used = [side.settings for side in (first, second) if side.draws] or [first.settings, second.settings]
     kinds = {settings.draws for settings in used}
     return replace(
@@ -73,58 +71,17 @@ def _joint_settings(first: Tally, second: Tally) -> Settings:
     )
 
 
-def _stretches(side: Tally, runs: list[FinishedRun]) -> list[list[str]]:
-    every = [*(run.digests for run in runs), *map(tuple, side.identity.stretches)]
+def _stretches(side: Record) -> list[list[str]]:
+    every = [*(digests for _, digests in side.runs), *map(tuple, side.identity.stretches)]
     return [list(digests) for digests in dict.fromkeys(every) if digests]
 
 
-def _refuse_twins(first: list[FinishedRun], second: list[FinishedRun], alike: bool) -> None:
+def _refuse_twins(first: Record, second: Record) -> None:
     consequence = "Its draws would look like repeats and lower Z."
-    if {run.name for run in first} & {run.name for run in second}:
+    if {name for name, _ in first.runs} & {name for name, _ in second.runs}:
         raise MergeError(f"both sides hold the same run, or a copy of its checkpoint. {consequence} Leave one out.")
-    if alike:
+    if begin_alike(_stretches(first), _stretches(second)):
         raise MergeError(
             f"both sides begin, or were resumed, with the same draws, so one run was made twice. {consequence} "
             "Give each run its own seed."
         )
-
-
-def _absorb(merged: Tally, side: Tally, runs: list[FinishedRun]) -> None:
-    table, before = side.table, merged.table.size
-    if table.size == 0:
-        return
-    log_before = merged.spectrum.log_seen
-    batch = Batch(_Names(side), table.log_masses, None, [0], 0, table.extras, 0)  # type: ignore[arg-type]
-    try:
-        index, log_masses, _, new = merged.intern(*table.keys, batch, np.zeros(table.size, np.int64))
-        merged.check_masses(batch, index, log_masses)
-        merged.extend_measure(before)
-    except MassConflictError as error:
-        found = str(error).split(" (draw ")[0].replace("was seen with", "has").replace("and now has", "in one run and")
-        raise MergeError(f"{found} in the other, so they have different targets or base measures.") from None
-    except InputError as error:
-        raise MergeError(f"the runs have different base measures: {error}") from None
-    merged.bin_new_states()
-    shared = index < before
-    if before:
-        merged.meetings += [
-            Meeting(float(table.counts[shared].sum()), side.draws, log_before),
-            Meeting(float(merged.table.counts[index[shared]].sum()), merged.draws, side.spectrum.log_seen),
-        ]
-    merged.table.counts[index] += table.counts
-    merged.draws += side.draws
-    merged.repeat_log_p = math.fsum([merged.repeat_log_p, side.repeat_log_p, table.log_masses[shared].sum()])
-    merged.store.add_store(side.store, index, new, merged.table.log_masses)
-    for run in runs:
-        visits = run.visits.renumbered(index) if run.visits and merged.settings.keep_states else None
-        merged.finished.append(replace(run, visits=visits))
-
-
-class _Names:
-    """A run's states for an error message, as far as it has kept them."""
-
-    def __init__(self, tally: Tally) -> None:
-        self._kept = tally.store.heaviest
-
-    def __getitem__(self, index: int) -> object:
-        return self._kept.get(index, f"number {index + 1}")

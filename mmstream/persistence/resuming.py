@@ -19,11 +19,12 @@ def resumed(saved: dict[str, Any], path: StrPath, given: MassAccumulator | None)
         return loaded
     if given.N or given.skipped:
         raise CheckpointError(f"checkpoint {path} exists and the accumulator has draws too; pass an empty one.")
-    fault = difference(loaded._tally.settings, given._tally.settings)
+    fault = difference(loaded._panel.record.settings, given._panel.record.settings)
     for name in ("draws", "keep_states"):
         if loaded.options[name] != given.options[name]:
             fault = fault or f"{name}={loaded.options[name]!r} and this run {name}={given.options[name]!r}"
     if fault:
         raise CheckpointError(f"checkpoint {path} has {fault}. Use the same options, or another path.")
+    loaded.findings += given.findings
     vars(given).update(vars(loaded))
     return given

@@ -65,7 +65,7 @@ class GapCurve(NamedTuple):
 
 def gap_curve(accumulator: MassAccumulator) -> GapCurve | None:
     """Return the recapture estimate at each gap; None if no draws are held in order."""
-    table = accumulator._analysed().tally.blocks
+    table = accumulator._settled().census.blocks
     if table.length == 0:
         return None
     chosen = plan(table)

@@ -1,14 +1,22 @@
 """From a sample to the distribution of log Z: choose the method, handle the singular cases, check the fit."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmstream.checks import (
+    Findings,
+    gamma_disagrees,
+    gamma_one_state,
+    gamma_proportional,
+    gamma_unbounded,
+    gamma_unconfirmed,
+    no_draws,
+)
 from mmstream.errors import InputError
-from mmstream.posterior import checks
+from mmstream.posterior import suitability
 from mmstream.posterior.densities import Law, bayes_law, beta_prime_law, gamma_law, profile_law
 from mmstream.posterior.distributions import LogTotalMass
 from mmstream.posterior.likelihoods import maxima
@@ -23,7 +31,7 @@ METHODS = ("mixed", "mixed-profile", "bayes", "profile", "mle", "moments-a", "mo
 class _Fit(NamedTuple):
     law: Law
     log_alpha: float
-    warnings: list[str]
+    findings: Findings
 
 
 def fit_posterior(
@@ -34,7 +42,7 @@ def fit_posterior(
     log_x: ArrayLike | None = None,
     log_domain_size: float | None = None,
     reference: Estimate | None = None,
-    warnings: Iterable[str] = (),
+    findings: Findings = (),
 ) -> Posterior:
     """Return the distribution of log Z under the Gamma model.
 
@@ -51,8 +59,8 @@ def fit_posterior(
         With neither, the limit X → 0 is taken.
     reference
         The model-free estimate from the same sample, to compare with.
-    warnings
-        Sentences to carry into the result, which they make unreliable.
+    findings
+        What is known against the draws, to carry into the result.
 
     Raises
     ------
@@ -71,22 +79,24 @@ def fit_posterior(
         raise InputError(f"There is no posterior method {method!r}. Choose one of {', '.join(METHODS)}.")
     sample = summarise(log_masses, counts, log_x, log_domain_size)
     if sample is None:
-        no_draws = "There are no draws, so nothing is known about log Z. Add draws first."
-        return Posterior(math.nan, math.nan, method, math.nan, (*warnings, no_draws))
+        return Posterior(math.nan, math.nan, method, math.nan, (*findings, no_draws.CHECK()))
     if sample.log_unseen_measure == -math.inf:
         # Every state has been seen, so Z = V whatever the model, and there is nothing to check.
-        return Posterior(-math.inf, sample.log_seen_mass, method, math.nan, tuple(warnings))
+        return Posterior(-math.inf, sample.log_seen_mass, method, math.nan, findings)
 
     fit = _singular_fit(sample, method)
     if fit is None:
-        fit = _Fit(*_regular_fit(sample, method), _check_sample(sample))
-    fit.warnings.extend(checks.check_reference(LogTotalMass(fit.law, sample.log_seen_mass), reference))
+        unconfirmed = gamma_unconfirmed.CHECK.when(sample.draws == sample.states)
+        fit = _Fit(*_regular_fit(sample, method), suitability.check_model(sample) + unconfirmed)
+    own = fit.findings
+    if reference is not None:
+        own += gamma_disagrees.examine(float(LogTotalMass(fit.law, sample.log_seen_mass).ppf(0.5)), reference)
     # Its advice is to use another method, which is no help where the model itself fails.
-    if not fit.warnings and method not in ("bayes", "profile"):
-        fit.warnings.extend(checks.check_fixed_alpha(sample, fit.law))
+    if not own and method not in ("bayes", "profile"):
+        own = suitability.check_fixed_alpha(sample, fit.law)
     with np.errstate(over="ignore"):
         alpha = float(np.exp(fit.log_alpha))
-    return Posterior(fit.law, sample.log_seen_mass, method, alpha, (*warnings, *fit.warnings))
+    return Posterior(fit.law, sample.log_seen_mass, method, alpha, findings + own)
 
 
 def _singular_fit(sample: Sample, method: str) -> _Fit | None:
@@ -94,26 +104,14 @@ def _singular_fit(sample: Sample, method: str) -> _Fit | None:
     if sample.has_measure:
         if sample.divergence:
             return None
-        cause = "Only one state was seen" if sample.states == 1 else "The seen masses are proportional to x"
-        warning = (
-            f"{cause}, so the Gamma model takes every unseen state to have the same ratio p/x and leaves no "
-            f"uncertainty. That is wrong unless p is proportional to x everywhere. {checks.USE_ESTIMATE}"
-        )
-        return _Fit(sample.log_unseen_measure - sample.log_seen_measure, math.inf, [warning])
+        finding = gamma_proportional.CHECK(cause="one" if sample.states == 1 else "many")
+        return _Fit(sample.log_unseen_measure - sample.log_seen_measure, math.inf, (finding,))
     if method in ("moments-b", "moments-c"):
         return None
     if sample.draws == sample.states:
-        warning = (
-            "No state was drawn twice and there is no base measure, so nothing bounds Z from above. "
-            "Draw until states repeat."
-        )
-        return _Fit(math.inf, math.inf, [warning])
+        return _Fit(math.inf, math.inf, (gamma_unbounded.CHECK(),))
     if sample.states == 1 and method in ("mixed", "bayes"):
-        warning = (
-            "Only one state was seen, so the Gamma model takes it to hold all the mass and leaves no "
-            f"uncertainty. {checks.USE_ESTIMATE}"
-        )
-        return _Fit(-math.inf, -math.inf, [warning])
+        return _Fit(-math.inf, -math.inf, (gamma_one_state.CHECK(),))
     return None
 
 
@@ -135,13 +133,3 @@ def _regular_fit(sample: Sample, method: str) -> tuple[Law, float]:
     else:
         law = beta_prime_law(sample, log_alphas[0])
     return law, log_alphas[0]
-
-
-def _check_sample(sample: Sample) -> list[str]:
-    warnings = checks.check_model(sample)
-    if sample.draws == sample.states:
-        warnings.append(
-            "No state was drawn twice, so this distribution rests on the Gamma model alone and the draws "
-            "cannot confirm it. Draw until states repeat."
-        )
-    return warnings

@@ -1,10 +1,15 @@
 """The result of a posterior fit."""
 
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from mmstream._types import Floats
+from mmstream.checks import Findings
+from mmstream.persistence import migrations
 from mmstream.posterior.distributions import Distribution, LogMissingMass, LogTotalMass, MissingFraction
 from mmstream.posterior.table import Table
+from mmstream.results import verdict
 
 
 class Posterior(LogTotalMass):
@@ -14,13 +19,14 @@ class Posterior(LogTotalMass):
     only as far as the masses follow the model: look at `warnings` before quoting them.
     """
 
-    def __init__(
-        self, law: Table | float, log_seen_mass: float, method: str, alpha: float, warnings: tuple[str, ...]
-    ) -> None:
+    def __init__(self, law: Table | float, log_seen_mass: float, method: str, alpha: float, findings: Findings) -> None:
         super().__init__(law, log_seen_mass)
         self._method = method
         self._alpha = alpha
-        self._warnings = warnings
+        self._findings = findings
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(migrations.posterior(fields))
 
     @property
     def method(self) -> str:
@@ -35,12 +41,17 @@ class Posterior(LogTotalMass):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Sentences that say what is wrong, and what to do about it."""
-        return self._warnings
+        return verdict(self._findings)["warnings"]
+
+    @property
+    def codes(self) -> tuple[str, ...]:
+        """A stable name for each warning, in order."""
+        return verdict(self._findings)["codes"]
 
     @property
     def reliable(self) -> bool:
         """Whether there are no warnings."""
-        return not self._warnings
+        return not self.codes
 
     @property
     def log_missing_mass(self) -> Distribution:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mmstream._types import Ints
-from mmstream.tally.blocks import GROUPS
+from mmstream.tally.cells import GROUPS, Cells
 from mmstream.tally.keys import mix
 
 Label = int | str
@@ -36,6 +36,13 @@ class Chains:
 
     def adopt(self, fresh: dict[Label, tuple[int, int]]) -> None:
         self._groups.update({label: group for label, (_, group) in fresh.items()})
+
+    def begin(self, fresh: dict[Label, tuple[int, int]], cells: Cells, draws: int) -> None:
+        """Adopt new chains, and get a table ready for the draws among which they begin."""
+        self.adopt(fresh)
+        cells.prepare(draws, min(len(self), GROUPS))
+        for position, group in fresh.values():
+            cells.begin_chain(position, group)
 
     def dump(self) -> list[Label]:
         return list(self._groups)

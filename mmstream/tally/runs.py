@@ -1,10 +1,11 @@
 """What remains of a run once it has been merged: its results, since its order can no longer grow."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from mmstream import checks
 from mmstream._types import Floats, Mask
-from mmstream.tally.saved import with_tuples
+from mmstream.checks import Findings
 from mmstream.tally.visits import Visits
 
 
@@ -13,7 +14,7 @@ class Order(NamedTuple):
 
     p_value: float
     cause: str
-    """The strongest sign of a chain, of which ``p_value`` is the chance."""
+    """The strongest sign of a chain, of which ``p_value`` is the chance: "near", "own", "trace" or ""."""
     excess: float
     """Short-range repeats above their expected number."""
     variance: float
@@ -22,11 +23,12 @@ class Order(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recapture:
-    """The lagged-recapture analysis of one run.
+class Scored:
+    """One run of chains, scored against any reference h. Z is estimated by its exposure over its hits.
 
-    The covariances are of the vector (log ``hits``, log mean r(0)/p, log mean r(1)/p, ...). One is from the
-    series of blocks and one from the spread between chains; the larger variance is used.
+    The hits are the sum of h/p over the draws, and the exposure is the sum of h's total. The covariances are of
+    the vector (log ``hits``, log mean r(0)/p, log mean r(1)/p, ...). One is from the series of blocks and one from
+    the spread between chains; the larger variance is used.
     """
 
     hits: float
@@ -41,10 +43,19 @@ class Recapture:
     dof: float
     keep: Mask
     """Which cells are past burn-in."""
-    mixing_faults: tuple[str, ...]
-    fit_faults: tuple[str, ...]
-    missed: float
-    """In a continuous space, the share of late draws that landed in no cell seen long before."""
+    faults: Findings
+    missed: float = 0.0
+    """The share of Z that h misses, where h's total is no lower bound on Z."""
+
+    def warned(self, *faults: checks.Finding) -> "Scored":
+        return replace(self, faults=self.faults + faults) if faults else self
+
+    def dump(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    @classmethod
+    def restored(cls, data: dict[str, Any]) -> "Scored":
+        return replace(cls(**data), faults=checks.restored(data["faults"]))
 
 
 class Meeting(NamedTuple):
@@ -57,34 +68,21 @@ class Meeting(NamedTuple):
 
 @dataclass(frozen=True)
 class FinishedRun:
-    name: str
-    digests: tuple[str, ...]
+    """A merged run of discrete states."""
+
     order: Order
-    recapture: Recapture | None
+    scored: Scored | None
     visits: Visits | None
-    footprint: Floats | None
-    """For a continuous space, a few of the run's points."""
 
     def dump(self) -> dict[str, Any]:
-        recapture = self.recapture and {f.name: getattr(self.recapture, f.name) for f in fields(Recapture)}
-        visits = self.visits and self.visits.dump()
-        order = self.order._asdict()
-        return {
-            "name": self.name,
-            "digests": self.digests,
-            "order": order,
-            "recapture": recapture,
-            "visits": visits,
-            "footprint": self.footprint,
-        }
+        scored, visits = self.scored and self.scored.dump(), self.visits and self.visits.dump()
+        return {"order": self.order._asdict(), "scored": scored, "visits": visits}
 
     @classmethod
     def restored(cls, data: dict[str, Any], size: int) -> "FinishedRun":
-        visits = recapture = None
+        visits = None
         if data["visits"] is not None:
             visits = Visits()
             visits.restore(data["visits"])
             visits.check(size)
-        if data["recapture"] is not None:
-            recapture = Recapture(**with_tuples(data["recapture"]))
-        return cls(data["name"], tuple(data["digests"]), Order(**data["order"]), recapture, visits, data["footprint"])
+        return cls(Order(**data["order"]), data["scored"] and Scored.restored(data["scored"]), visits)

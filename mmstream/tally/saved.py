@@ -6,16 +6,18 @@ import numpy as np
 
 
 class Saved:
-    """A part whose whole state is the attributes named in ``FIELDS``.
+    """A part whose whole state is the values named in ``FIELDS``, and the further parts named in ``PARTS``.
 
     Those names are part of the checkpoint format: renaming one needs a migration.
     """
 
     FIELDS: ClassVar[tuple[str, ...]]
+    PARTS: ClassVar[tuple[str, ...]] = ()
 
     def dump(self) -> dict[str, Any]:
         """Return the state as JSON values and arrays, which are not copied."""
-        return {name: getattr(self, name) for name in self.FIELDS}
+        parts = {name: getattr(self, name).dump() for name in self.PARTS}
+        return {name: getattr(self, name) for name in self.FIELDS} | parts
 
     def restore(self, data: dict[str, Any]) -> None:
         """Adopt a dumped state, holding each field to the type it has in a new part."""
@@ -30,11 +32,8 @@ class Saved:
                 fits = isinstance(value, float if isinstance(model, float) else type(model))
             require(fits, f"{name} has the wrong type")
             setattr(self, name, value)
-
-
-def with_tuples(fields: dict[str, Any]) -> dict[str, Any]:
-    """Turn the lists that JSON made of a frozen record's tuples back again."""
-    return {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}
+        for name in self.PARTS:
+            getattr(self, name).restore(data[name])
 
 
 def require(condition: object, fault: str) -> None:

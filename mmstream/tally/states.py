@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sortedcontainers import SortedDict
 
 from mmstream._types import Floats, Ints
 from mmstream.errors import InputError
@@ -41,12 +42,17 @@ def select(states: States, positions: Ints) -> States:
 
 
 class StateStore:
-    """The heaviest states by index and, if asked for, every state in first-seen order."""
+    """The heaviest states, kept in order as draws arrive, and if asked for every state in first-seen order."""
 
     def __init__(self, keep_all: bool) -> None:
         self.keep_all = keep_all
-        self.heaviest: dict[int, Any] = {}
+        self._ranking = SortedDict()  # by (-log mass, index)
         self._chunks: list[States] = []
+
+    @property
+    def heaviest(self) -> dict[int, Any]:
+        """The states by their index in the table, the heaviest first."""
+        return {index: state for (_, index), state in self._ranking.items()}
 
     def __iter__(self) -> Iterator[Any]:
         for chunk in self._chunks:
@@ -61,24 +67,21 @@ class StateStore:
 
     def offer(self, states: States, positions: Ints, index: Ints, log_masses: Floats) -> None:
         """Keep those of the states that rank among the heaviest; the earlier seen wins a tie."""
-        held = np.fromiter(self.heaviest, np.int64, len(self.heaviest))
-        if len(held) == HEAVIEST:
-            rivals = (log_masses[index] > log_masses[held].min()).nonzero()[0]
-            positions, index = positions[rivals], index[rivals]
-        if len(index) == 0:
-            return
-        pool = np.concatenate([held, index])
-        masses = log_masses[pool]
-        best = np.flatnonzero(masses >= np.sort(masses)[-HEAVIEST:][0])
-        best = best[np.lexsort((pool[best], -masses[best]))[:HEAVIEST]]
-        self.heaviest = {
-            int(pool[i]): self.heaviest[pool[i]] if i < len(held) else freeze(states[positions[i - len(held)]])
-            for i in best.tolist()
-        }
+        ranking, depths = self._ranking, -log_masses[index]
+        last = ranking.peekitem()[0][0] if len(ranking) == HEAVIEST else np.inf
+        rivals = (depths < last).nonzero()[0]
+        if len(rivals) > HEAVIEST:
+            rivals = rivals[depths[rivals] <= np.partition(depths[rivals], HEAVIEST)[HEAVIEST]]
+            rivals = rivals[np.lexsort((index[rivals], depths[rivals]))[:HEAVIEST]]
+        for rival in rivals.tolist():
+            ranking[float(depths[rival]), int(index[rival])] = freeze(states[positions[rival]])
+            if len(ranking) > HEAVIEST:
+                ranking.popitem()
 
     def add_store(self, other: "StateStore", index: Ints, new: Ints, log_masses: Floats) -> None:
         """Take in another store, whose states now have the given indices; those at ``new`` were unknown."""
-        rivals = {int(index[i]): state for i, state in other.heaviest.items() if index[i] not in self.heaviest}
+        held = self.heaviest
+        rivals = {int(index[i]): state for i, state in other.heaviest.items() if index[i] not in held}
         self.offer(list(rivals.values()), np.arange(len(rivals)), np.array(list(rivals), np.int64), log_masses)
         start = 0
         for chunk in other._chunks if self.keep_all else ():
@@ -107,11 +110,12 @@ class StateStore:
             "all": [c if isinstance(c, np.ndarray) else [_encode(state) for state in c] for c in self._chunks],
         }
 
-    def restore(self, data: dict[str, Any], size: int) -> None:
-        self.heaviest = {int(index): _decode(state) for index, state in data["heaviest"]}
+    def restore(self, data: dict[str, Any], log_masses: Floats) -> None:
+        size = len(log_masses)
+        require(all(0 <= index < size for index, _ in data["heaviest"]), "a kept state is not in the table")
+        self._ranking.update({(-float(log_masses[i]), int(i)): _decode(state) for i, state in data["heaviest"]})
         for chunk in data["all"]:
             self._append(chunk if isinstance(chunk, np.ndarray) else [_decode(state) for state in chunk])
-        require(all(0 <= index < size for index in self.heaviest), "a kept state is not in the table")
         require(sum(map(len, self._chunks)) == size * self.keep_all, "the kept states do not fit the table")
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmstream._types import Ints
-from mmstream.tally.blocks import BLOCKS
+from mmstream.tally.cells import BLOCKS
 from mmstream.tally.saved import Saved, require
 
 COARSE_BITS = 2

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mmstream.estimators.advice import REPLAYED
 
 from checkpoints.kinds import OPTIONS, STATES, assert_same, begun, observed, part, stream
 from mmstream import MassAccumulator
-from mmstream.estimators.advice import REPLAYED
 
 SIZE = 6000
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmstream._types import Floats, Ints, Mask
+from mmstream.checks import Findings, drift, short_chains
 from mmstream.estimators.chains.series import Batches, correlation_time
-from mmstream.tally.blocks import BlockTable
+from mmstream.tally.cells import Cells
 
 _CUTS = np.array([1 / 32, 1 / 16, 1 / 8, 3 / 16, 1 / 4, 3 / 8, 1 / 2])
 
 
-def ages(table: BlockTable) -> tuple[Ints, float]:
+def ages(table: Cells) -> tuple[Ints, float]:
     """Return each cell's age, in blocks since a chain of its group began, and the span of a typical chain.
 
     Ages make burn-in work alike for chains that run side by side and for chains that run one after another.
@@ -36,7 +37,7 @@ class Trace:
     effective_draws: float
 
     @classmethod
-    def over(cls, table: BlockTable, keep: Mask) -> "Trace":
+    def over(cls, table: Cells, keep: Mask) -> "Trace":
         draws = table.draws[: table.rows] * keep
         total = float(draws.sum())
         centre = float(table.mean[: table.rows][keep][-1])
@@ -52,15 +53,47 @@ class Trace:
         return cls(centre + shift, variance, residuals, tau, effective)
 
 
-def burn_in(table: BlockTable, age: Ints, span: float) -> tuple[int, bool]:
-    """Return the age in blocks from which to keep cells, and whether log p had settled by half-way.
+@dataclass(frozen=True)
+class Plan:
+    """The cells to keep, with what stood in the way of choosing them. All times are in blocks.
+
+    Attributes
+    ----------
+    age, span, cut
+        As from ``ages``, and the age from which log p has settled.
+    gap, level_gap
+        For recapture, the gap to use, and the least at which the estimate is level.
+    """
+
+    keep: Mask
+    trace: Trace
+    faults: Findings
+    age: Ints
+    span: float
+    cut: int
+    gap: int = 0
+    level_gap: int = 0
+
+
+def settle(table: Cells) -> Plan:
+    """Choose the burn-in of a table with at least one draw."""
+    age, span = ages(table)
+    cut, faults = _burn_in(table, age, span)
+    keep = age >= cut
+    if not keep.any():
+        keep, faults = age >= 0, faults + short_chains.examine(table.rows)
+    return Plan(keep, Trace.over(table, keep), faults, age, span, cut)
+
+
+def _burn_in(table: Cells, age: Ints, span: float) -> tuple[int, Findings]:
+    """Return the age in blocks from which to keep cells, and a finding if log p had not settled by half-way.
 
     Slices of the first half are compared with the second half. The cut is one slice past the last that differs.
     """
     cuts = np.unique(np.maximum(1, np.ceil(_CUTS * span))).astype(np.int64)
     late = age >= cuts[-1]
     if not late.any():
-        return 1, True
+        return 1, ()
     trace = Trace.over(table, late)
     draws = table.draws[: table.rows]
     slices = cuts.searchsorted(age.ravel(), "right")
@@ -72,4 +105,4 @@ def burn_in(table: BlockTable, age: Ints, span: float) -> tuple[int, bool]:
     scores = (abs(sums) / np.maximum(sizes, 1) / noise)[:-1]
     unsettled = np.flatnonzero(scores > 3)
     cut = cuts[min(unsettled[-1] + 1, len(cuts) - 1) if unsettled.size else 0]
-    return int(cut), len(cuts) < 3 or bool(scores[-1] < 5)
+    return int(cut), drift.examine(scores)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mmstream._types import Floats, Mask
+from mmstream.checks import no_plateau
 from mmstream.estimators.chains.series import window_sums
 from mmstream.tally.blocks import BlockTable
 
@@ -45,7 +46,7 @@ class Lags:
         noise = surplus - band * (excess / band.sum()) - far * (band.sum() / far_exposure.sum())
         width = min(max(4, gap), max(1, len(hits) // 4))
         of_excess, of_far = (window_sums(np.column_stack([noise, far]), width) ** 2).sum(axis=0)
-        return bool(excess <= max(2 * np.sqrt(of_excess), 0.25 * np.sqrt(of_far), 1e-9 * hits.sum()))
+        return bool(excess <= 1e-9 * hits.sum() or no_plateau.is_level(excess, np.sqrt(of_excess), np.sqrt(of_far)))
 
     def level_gap(self, limit: float) -> int | None:
         """Return the smallest gap up to ``limit`` at which the estimate is level."""

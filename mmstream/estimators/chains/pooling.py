@@ -1,4 +1,4 @@
-"""Combine the recapture analyses of one or more runs, and check merged runs against each other."""
+"""Combine one or more scored runs, and check them against each other."""
 
 import math
 from collections import Counter
@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from mmstream._types import Floats
-from mmstream.estimators import advice
-from mmstream.estimators.independent.sample import MIN_REPEATS
+from mmstream.checks import Findings, below_seen, few_repeats, no_recaptures, runs_disagree
 from mmstream.estimators.intervals import Fit
-from mmstream.tally.runs import Meeting, Recapture
+from mmstream.tally.runs import Scored
+
+_CHANCE_SHARE = 0.15
+"""Among many merged runs, the share of the draws that may lie in flagged ones: three times a healthy run's chance."""
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,11 @@ class Pooled:
     log_ratios: Floats
     covariances: Floats
     effective_draws: float
-    faults: tuple[str, ...]
+    faults: Findings
 
 
-def pool(runs: Sequence[Recapture], log_seen: float, floored: bool) -> Pooled:
-    """Estimate Z as the runs' total exposure over their total hits."""
+def pool(runs: Sequence[Scored], method: str, log_seen: float = -math.inf, floored: bool = False) -> Pooled:
+    """Estimate Z as the runs' total exposure over their total hits. If ``floored``, each hit is a repeat."""
     hits = np.array([run.hits for run in runs])
     draws = np.array([run.draws for run in runs])
     log_exposures = np.array([run.log_exposure for run in runs])
@@ -51,7 +52,7 @@ def pool(runs: Sequence[Recapture], log_seen: float, floored: bool) -> Pooled:
 
     faults = _common_faults(runs, time_shares)
     if hits.sum() == 0 or log_exposure == -math.inf:
-        fit = Fit("recapture", math.inf, log_seen, math.inf, (advice.NO_RECAPTURES,))
+        fit = Fit(method, math.inf, log_seen, math.inf, (no_recaptures.CHECK(),))
     else:
         log_z = log_exposure - math.log(hits.sum())
         variance = float(covariances[:, 0, 0].max())
@@ -59,65 +60,28 @@ def pool(runs: Sequence[Recapture], log_seen: float, floored: bool) -> Pooled:
             residuals = hits / hits.sum() - np.exp(log_exposures - log_exposure)
             noise = parts[:, :, 0, 0].max(axis=1)
             spread = float((residuals**2).sum()) / max(1e-300, 1 - float((time_shares**2).sum()))
-            if _disagree(residuals, noise, runs, spread, variance):
-                faults += (advice.RUNS_DISAGREE,)
+            faults += runs_disagree.examine(residuals, noise, sum(run.dof for run in runs), spread, variance)
             variance = max(variance, spread) if len(runs) >= 8 else variance
-        fit = _with_error(log_z, log_seen, variance, hits.sum() / draws.sum(), runs, floored)
+        fit = Fit(method, log_z, log_seen, math.sqrt(variance))
+        if floored:
+            fit = _as_binomial(fit, variance, hits.sum() / draws.sum(), sum(run.trials for run in runs))
+        else:
+            fit = fit.warned(*few_repeats.examine(min(hits.sum(), 1 / max(variance, 1e-300))))
         covariances[:, 0, 0] = np.maximum(covariances[:, 0, 0], fit.stderr**2)
     missing = None if floored else min(run.missed for run in runs)
     fit = replace(fit, dof=dof, floored=floored, missing=missing).warned(*faults)
     return Pooled(fit, log_ratios, covariances, sum(run.effective_draws for run in runs), faults)
 
 
-def _common_faults(runs: Sequence[Recapture], shares: Floats) -> tuple[str, ...]:
+def _common_faults(runs: Sequence[Scored], shares: Floats) -> Findings:
     """Return the runs' faults, unless the runs with any are so few that chance explains them."""
-    faults = [run.mixing_faults + run.fit_faults for run in runs]
-    if sum(share for share, found in zip(shares, faults, strict=True) if found) <= 0.15:
+    if sum(share for share, run in zip(shares, runs, strict=True) if run.faults) <= _CHANCE_SHARE:
         return ()
-    return tuple(fault for fault, _ in Counter(fault for found in faults for fault in found).most_common())
+    return tuple(fault for fault, _ in Counter(fault for run in runs for fault in run.faults).most_common())
 
 
-def _disagree(residuals: Floats, noise: Floats, runs: Sequence[Recapture], spread: float, variance: float) -> bool:
-    # A run with few hits has a poor idea of its own variance, so none is credited with less than the mean.
-    score = float((residuals**2 / np.maximum(noise, max(noise.mean(), 1e-18))).sum()) / (len(runs) - 1)
-    dof = sum(run.dof for run in runs)
-    return spread > 3 * variance and score > 3 and float(special.fdtrc(len(runs) - 1, dof, score)) < 1e-3
-
-
-def _with_error(
-    log_z: float, log_seen: float, variance: float, rate: float, runs: Sequence[Recapture], floored: bool
-) -> Fit:
-    if floored:
-        trials = sum(run.trials for run in runs)
-        if rate < 1 and variance > 0:
-            trials = min(trials, (1 - rate) / (rate * variance))
-        fit = Fit.of_trials("recapture", log_z, log_seen, rate * trials, max(0.0, 1 - rate) * trials)
-        if log_seen - log_z > 4 * fit.stderr:
-            fit = fit.warned(advice.BELOW_SEEN)
-        repeats = rate * trials
-    else:  # weighted hits are no binomial
-        fit = Fit("recapture", log_z, log_seen, math.sqrt(variance))
-        repeats = min(sum(run.hits for run in runs), 1 / max(variance, 1e-300))
-    return fit.warned(advice.few_repeats(repeats)) if repeats < MIN_REPEATS else fit
-
-
-def meeting_faults(meetings: Sequence[Meeting], fit: Fit, efficiency: float | None) -> tuple[str, ...]:
-    """Check that at each merge one side's draws hit the other's states as often as Z implies.
-
-    ``efficiency`` is the share of a chain's draws that count as independent; it is None for independent draws.
-    """
-    if not meetings or not math.isfinite(fit.log_z):
-        return ()
-    hits, draws, log_seen = np.array(meetings).T
-    chance = np.exp(np.minimum(0.0, log_seen - fit.log_z))
-    expected = draws * chance
-    if efficiency is not None:
-        # These hits include burn-in, so only a gross shortfall counts.
-        scale = min(efficiency, fit.trials[0] / expected.max() if fit.trials and expected.max() else 1.0)
-        apart = (hits < 0.3 * expected) & (scale * expected * math.exp(-2 * fit.stderr) > 10)
-        return (advice.RUNS_NEVER_MEET,) if apart.any() else ()
-    noise = np.sqrt(expected * (1 - chance) + (expected * fit.stderr) ** 2)
-    off = abs(hits - expected) > -special.ndtri(1e-4 / len(meetings)) * noise + 5
-    if (off & (hits < 0.3 * expected)).any():
-        return (advice.RUNS_NEVER_MEET,)
-    return (advice.RUNS_DISAGREE,) if off.any() else ()
+def _as_binomial(plain: Fit, variance: float, rate: float, trials: float) -> Fit:
+    if rate < 1 and variance > 0:
+        trials = min(trials, (1 - rate) / (rate * variance))
+    fit = Fit.of_trials(plain.method, plain.log_z, plain.log_seen, rate * trials, max(0.0, 1 - rate) * trials)
+    return fit.warned(*below_seen.examine(fit.log_z, fit.stderr, fit.log_seen), *few_repeats.examine(rate * trials))

@@ -73,17 +73,13 @@ class Batches:
             return float(total == 0)
         return 2 * float(special.stdtr(self.dof, -abs(total) / math.sqrt(variance)))
 
-    def chains_differ(self, residuals: Floats, size: Floats) -> bool:
-        """Tell whether the chains' totals spread far more than each chain's own fluctuations explain."""
+    def between_and_within(self, residuals: Floats, size: Floats) -> tuple[float, float, float]:
+        """Return the total's variance from the chains' spread, that from their own fluctuations, and its dof."""
         span = self.keep.sum() / max(1, self.chains)
         if self.chains < 2 or span < 3:
-            return False
+            return 0.0, 0.0, 0.0
         width = max(1, min(self.width, int(span // 4)))
         totals = size.sum(axis=0)
         own = residuals - size * (residuals.sum(axis=0) / np.where(totals > 0, totals, 1))
         within = float((window_sums(own, width) ** 2).sum()) / (1 - width / span)
-        between = float((self.across(residuals) ** 2).sum())
-        if between <= 4 * within:
-            return False
-        dof = self.chains * (span / width - 1)
-        return within == 0 or float(special.fdtrc(self.chains - 1, dof, between / within)) < 2e-4
+        return float((self.across(residuals) ** 2).sum()), within, self.chains * (span / width - 1)

@@ -1,18 +1,16 @@
 """Tests of whether a stream's order is that of independent draws."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
-from mmstream.tally.blocks import BLOCKS, GROUP_BITS, OWN, BlockTable
+from mmstream.checks import shuffled
+from mmstream.tally.blocks import OWN, BlockTable
+from mmstream.tally.cells import BLOCKS, GROUP_BITS
 from mmstream.tally.runs import Order
-from mmstream.tally.tally import Tally
+from mmstream.tally.state_tally import StateTally
 
-ALARM = 3e-4
-MIN_DRAWS = 200
-"""With fewer, a chain that is still circling its start passes the tests."""
 _WINDOWS = np.array([0, 1, 3, 7, 15, 31])
 _EARLY = 8
 _PANEL = 1024
@@ -24,12 +22,8 @@ _DIAGONALS = np.where(_FIRST + _LAGS < BLOCKS, (_FIRST + _LAGS) * BLOCKS + _FIRS
 """Where hits[a + lag, a] lies in the flattened table; past its end hits[0, 1] stands in, which is always 0."""
 _PARTS = np.array([_FIRST >= 0, _FIRST >= _EARLY], np.float64)
 
-_NEAR = "states repeat soon after they are first seen more often than chance allows"
-_OWN = "each chain returns to its own states more often than chance allows"
-_TRACE = "log p is correlated or drifts along the stream"
 
-
-def examine(tally: Tally) -> Order:
+def examine(tally: StateTally) -> Order:
     """Return the strongest evidence against independence in the present run."""
     table = tally.blocks
     rows = table.rows
@@ -37,19 +31,10 @@ def examine(tally: Tally) -> Order:
         return Order(1.0, "", 0.0, 0.0, False)
     order = _short_range(table)
     # Aggregated input is often sorted, and its first rows may all have count 1.
-    others = [(_own_states(table), _OWN), (1.0 if tally.aggregated else _trace(table), _TRACE)]
+    others = [(_own_states(table), "own"), (1.0 if tally.aggregated else _trace(table), "trace")]
     p_value, cause = min((order.p_value, order.cause), *others)
     uneven = order.uneven or (table.length == tally.draws and _scattered(tally))
     return order._replace(p_value=p_value, cause=cause, uneven=uneven)
-
-
-def cause_of_dependence(orders: Sequence[Order]) -> str | None:
-    """Return why the runs together do not pass as independent, or None if they do."""
-    worst = min(orders)
-    if worst.p_value * len(orders) < ALARM:
-        return worst.cause
-    excess, variance = sum(o.excess for o in orders), sum(o.variance for o in orders)
-    return _NEAR if len(orders) > 1 and excess > 4 * math.sqrt(variance) + 4 else None
 
 
 def _short_range(table: BlockTable) -> Order:
@@ -84,10 +69,10 @@ def _short_range(table: BlockTable) -> Order:
         np.where(more, near, far), np.where(more, far, near) + 1, np.where(more, chance, 1 - chance)
     )
     too_many, too_few = (float(tails[side].min(initial=1.0)) for side in (more, ~more))
-    return Order(too_many, _NEAR, excess, spread, too_few < ALARM / 10)
+    return Order(too_many, "near", excess, spread, too_few < shuffled.P_VALUE)
 
 
-def _scattered(tally: Tally) -> bool:
+def _scattered(tally: StateTally) -> bool:
     """Test whether the later counts of the first states seen scatter more than Poisson counts do.
 
     A count x of mean μ adds ((x - μ)² - x)/max(1, μ), which has mean 0 and variance 2 min(1, μ)².
@@ -101,8 +86,7 @@ def _scattered(tally: Tally) -> bool:
     means *= later.sum() / total
     weights = 1 / np.maximum(means, 1.0)
     excess, capped = ((later - means) ** 2 - later) @ weights, means * weights
-    # The constant covers the long tail of a chi-square with few degrees of freedom.
-    return bool(excess > 4 * math.sqrt(2 * (capped @ capped)) + 12)
+    return bool(excess > shuffled.SIGMAS * math.sqrt(2 * (capped @ capped)) + shuffled.SLACK)
 
 
 def _own_states(table: BlockTable) -> float:

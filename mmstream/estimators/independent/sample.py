@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from mmstream._types import Floats
-from mmstream.estimators import advice
-from mmstream.estimators.independent.count_fit import dispersion_faults, tilt_faults
+from mmstream.checks import Findings, few_repeats, no_repeats, overdispersed, wrong_temperature
+from mmstream.estimators.independent.count_fit import dispersion
 from mmstream.estimators.independent.inclusion import Inclusion, Root, inclusion_of
 from mmstream.estimators.independent.ipw import information, missing_share, solve_ipw
 from mmstream.estimators.independent.rao_blackwell import solve_rao_blackwell
@@ -14,7 +14,6 @@ from mmstream.estimators.intervals import Fit
 from mmstream.tally.spectrum import Nodes
 
 LIVE_METHODS = ("ipw", "rb-approx", "rb-approx-count")
-MIN_REPEATS = 20
 
 
 @dataclass
@@ -62,13 +61,13 @@ class Sample:
         return inclusion_of(self.nodes.offsets - self.lift, self.draws, "poisson")
 
     @cached_property
-    def misfit(self) -> tuple[str, ...]:
+    def misfit(self) -> Findings:
         """The warnings that the counts do not fit the masses."""
         if self.repeats == 0:
             return ()
-        faults = tilt_faults(self.nodes, self.terms, self.repeats, self.repeat_log_p)
+        faults = wrong_temperature.examine_counts(self.nodes, self.terms, self.repeats, self.repeat_log_p)
         if self.profile is not None:
-            faults += dispersion_faults(self.nodes, self.terms, self.draws, self.lift, self.profile)
+            faults += overdispersed.examine(*dispersion(self.nodes, self.terms, self.draws, self.lift, self.profile))
         return faults
 
     def fit_at(self, method: str, lift: float, trials: tuple[float, float] | None = None) -> Fit:
@@ -76,9 +75,9 @@ class Sample:
         log_seen = self.nodes.log_seen
         if self.repeats == 0:
             exposure = log_seen + math.log((self.draws - 1) / 2) if self.draws > 1 else -math.inf
-            return Fit(method, math.inf, log_seen, math.inf, (advice.NO_REPEATS,), log_exposure=exposure)
+            return Fit(method, math.inf, log_seen, math.inf, (no_repeats.CHECK(),), log_exposure=exposure)
         successes, failures = trials or information(self.nodes, self.terms)
-        few = (advice.few_repeats(self.repeats),) if self.repeats < MIN_REPEATS else ()
+        few = few_repeats.examine(self.repeats)
         return Fit.of_trials(method, log_seen + lift, log_seen, successes, failures).warned(*few, *self.misfit)
 
     def fit(self, method: str, inclusion: str) -> Fit:

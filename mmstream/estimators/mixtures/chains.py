@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mmstream._types import Floats
-from mmstream.estimators import advice
+from mmstream.checks import one_state, only, runs_never_meet, unordered
 from mmstream.estimators.analysis import Analysis
 from mmstream.estimators.intervals import Fit
 from mmstream.estimators.mixtures.anchors import Anchor, Mixture, best_weight, label
@@ -20,8 +20,8 @@ class ChainMixture(Mixture):
         assert analysis.pooled is not None
         self.pooled = analysis.pooled
         self.own = analysis.fit("recapture")
-        between_runs = (advice.RUNS_NEVER_MEET, advice.UNORDERED, advice.ONE_STATE, advice.REPLAYED)
-        self.faults = (*self.pooled.faults, *(w for w in self.own.warnings if w in between_runs))
+        between_runs = only(self.own.findings, runs_never_meet.CHECK, unordered.CHECK, one_state.CHECK)
+        self.faults = self.pooled.faults + between_runs
         self.efficiency = min(1.0, self.pooled.effective_draws / analysis.tally.draws)
         self._unit = np.eye(1 + len(self.log_weights))
 

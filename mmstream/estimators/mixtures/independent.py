@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from mmstream._types import Floats
-from mmstream.estimators import advice
+from mmstream.checks import few_repeats, no_repeats, without
 from mmstream.estimators.analysis import Analysis
 from mmstream.estimators.independent.inclusion import falling_root
 from mmstream.estimators.independent.influence import Weighting
@@ -21,8 +21,7 @@ class IndependentMixture(Mixture):
         self.inclusion = inclusion
         self.draws = analysis.tally.draws
         self.own = analysis.fit("ipw", inclusion)
-        counted = (advice.NO_REPEATS, advice.few_repeats(analysis.sample.repeats))
-        self.faults = tuple(warning for warning in self.own.warnings if warning not in counted)
+        self.faults = without(self.own.findings, no_repeats.CHECK, few_repeats.CHECK)
 
     def _at(self, log_z: float) -> Weighting:
         return Weighting(self.table.log_masses, self.draws, log_z, self.inclusion)

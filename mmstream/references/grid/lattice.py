@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from mmstream._types import Floats, Mask
+from mmstream.checks import degenerate
 from mmstream.tally.saved import Saved, require
 
 _HULL_DIMENSIONS = 4
@@ -55,7 +56,7 @@ class Grid(Saved):
         if not (scale > 0).all():
             return None
         variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(core / scale, rowvar=False)))
-        if variances[0] < 1e-14:
+        if variances[0] < degenerate.MIN_VARIANCE:
             return None
         whiten = axes / np.sqrt(variances) / scale[:, None]
         white = (points - centre) @ whiten

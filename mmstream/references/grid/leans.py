@@ -6,11 +6,11 @@ dimensions. In more, a cell has too few draws, but a linear trend over all cells
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mmstream._types import Floats, Ints
-from mmstream.inputs.batch import Placement
+from mmstream._types import Floats, Ints, Mask
 from mmstream.references.grid.lattice import cell_width
 from mmstream.tally.saved import Saved, require
 
@@ -18,6 +18,23 @@ _SHRINK = 10.0
 """A lean is shrunk as if this many draws had been at the cell's centre."""
 _HEAVIEST_WEIGHT = 20.0
 _GREATEST_JUMP = 3.0
+
+
+class Placement(NamedTuple):
+    """Where points lie in their cells."""
+
+    log_masses: Floats
+    """The mass to record if the cell is new."""
+    cells: Floats
+    offsets: Floats
+    """From the cell's centre, in units of its side."""
+    teaches: Mask
+    """Whether the draw may add to its cell's lean."""
+
+
+def designed_difference(dimensions: int) -> float:
+    """Return the mean difference in log p within a cell, at the slope of 1 along each axis that cells are sized for."""
+    return cell_width(dimensions) * math.sqrt(dimensions / (3 * math.pi))
 
 
 class Leans(Saved):
@@ -68,14 +85,6 @@ class Leans(Saved):
         products = (places.T * weights) @ np.hstack([places, offsets])
         self.products = self.products + products if self.products.size else products
         return own, along
-
-    def is_rough(self, dimensions: int) -> bool:
-        """Tell whether log p differs within cells by much more than they were sized for.
-
-        That is a slope of 1 along each axis, and smooth densities come to between 0.5 and 1 times it.
-        """
-        designed = cell_width(dimensions) * math.sqrt(dimensions / (3 * math.pi))
-        return self.landed >= 30 and self.jumps > 1.4 * designed * self.landed
 
     def freeze(self) -> None:
         if self.size:

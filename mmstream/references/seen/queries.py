@@ -9,15 +9,15 @@ import numpy as np
 
 from mmstream._types import Floats
 from mmstream.errors import InputError, quote
-from mmstream.estimators import advice
 from mmstream.estimators.analysis import Analysis
-from mmstream.estimators.means import chain_mean, independent_mean
+from mmstream.estimators.intervals import Fit
+from mmstream.estimators.means import chain_mean, exact_mean, independent_mean
 from mmstream.estimators.mixtures.anchors import FORMS, Anchor
 from mmstream.estimators.mixtures.chains import ChainMixture
 from mmstream.estimators.mixtures.independent import IndependentMixture
 from mmstream.inputs.options import one_of
 from mmstream.posterior.result import Posterior
-from mmstream.results import Estimate, Mean
+from mmstream.results import Estimate, Mean, verdict
 
 
 def mean(analysis: Analysis, function: Callable[[Any], Any]) -> Mean:
@@ -25,7 +25,7 @@ def mean(analysis: Analysis, function: Callable[[Any], Any]) -> Mean:
     if not tally.settings.keep_states:
         raise InputError("mean needs the states themselves; create the accumulator with keep_states=True.")
     if tally.draws == 0:
-        return Mean(math.nan, math.nan, False, (advice.NO_DRAWS,))
+        return Mean(math.nan, math.nan, **verdict(analysis.record.around(analysis.record.emptiness)))
     results = [function(state) for state in tally.store]
     try:
         values = np.array(results)
@@ -37,13 +37,14 @@ def mean(analysis: Analysis, function: Callable[[Any], Any]) -> Mean:
     if (bad := np.flatnonzero(~np.isfinite(columns).all(axis=1))).size:
         state = next(state for index, state in enumerate(tally.store) if index == bad[0])
         raise InputError(f"f gave {quote(results[bad[0]])} for state {quote(state)}; it must be finite.")
-    if analysis.as_chain and analysis.pooled:
-        average, variance, warnings = chain_mean(analysis, analysis.pooled, columns)
+    if analysis.whole:
+        average, variance, findings = exact_mean(analysis, columns)
+    elif analysis.as_chain and analysis.pooled:
+        average, variance, findings = chain_mean(analysis, analysis.pooled, columns)
     else:
-        average, variance, warnings = independent_mean(analysis, columns)
+        average, variance, findings = independent_mean(analysis, columns)
     value, stderr = (a.reshape(values.shape[1:]) if values.ndim > 1 else a.item() for a in (average, variance**0.5))
-    warnings = (*tally.caveats, *warnings)
-    return Mean(value, stderr, not warnings, tuple(dict.fromkeys(warnings)))
+    return Mean(value, stderr, **verdict(analysis.record.around(findings, exact=analysis.whole)))
 
 
 def _mixture(analysis: Analysis, inclusion: str) -> IndependentMixture | ChainMixture:
@@ -78,15 +79,7 @@ def _anchor(analysis: Analysis, component: object, log_total: object) -> Anchor:
     return anchor
 
 
-def anchored(
-    analysis: Analysis,
-    component: int,
-    log_total: float,
-    gamma: object,
-    method: str,
-    level: float,
-    inclusion: str,
-) -> Estimate:
+def anchored(analysis: Analysis, component: int, log_total: float, gamma: object, method: str, inclusion: str) -> Fit:
     anchor = _anchor(analysis, component, log_total)
     one_of("method", method, FORMS)
     if not (gamma == "auto" or (isinstance(gamma, Real) and 0 <= float(gamma) <= 1)):
@@ -94,37 +87,34 @@ def anchored(
     if method != "ipw" and gamma not in ("auto", 1):
         raise InputError(f"method={method!r} is a harmonic mean, which has gamma=1; use method='ipw' to blend.")
     if analysis.tally.draws == 0:
-        return analysis.report(analysis.fit("auto"), level)
+        return analysis.fit("auto")
     weight = float(gamma) if isinstance(gamma, Real) else None
-    return analysis.report(_mixture(analysis, inclusion).anchored(anchor, weight, method), level)
+    return _mixture(analysis, inclusion).anchored(anchor, weight, method)
 
 
-def components(analysis: Analysis, given: object, level: float, inclusion: str) -> list[Estimate]:
+def components(analysis: Analysis, given: object, inclusion: str) -> list[Fit]:
     count = _count_components(analysis)
     if given is not None and not (isinstance(given, tuple | list) and len(given) == 2):
         raise InputError(f"anchor is {quote(given)}; give (component, log_total).")
     anchor = None if given is None else _anchor(analysis, *given)
     if analysis.tally.draws == 0:
-        return [analysis.report(analysis.fit("auto"), level)] * count
-    return [analysis.report(fit, level) for fit in _mixture(analysis, inclusion).components(anchor)]
+        return [analysis.fit("auto")] * count
+    if analysis.whole and anchor is None:
+        return [Fit.exact(float(total)) for total in np.logaddexp.reduce(analysis.tally.table.extras[:, :count])]
+    return _mixture(analysis, inclusion).components(anchor)
 
 
-def posterior(analysis: Analysis, method: str) -> Posterior:
+def posterior(analysis: Analysis, method: str, plain: Estimate) -> Posterior:
     from mmstream.posterior.fit import fit_posterior
 
-    tally, reference = analysis.tally, analysis.fit("auto")
-    inherited = (
-        *analysis.dependence,
-        *analysis.disorder,
-        *tally.caveats,
-        *(analysis.sample.misfit if tally.draws and not analysis.as_chain else ()),
-    )
+    tally = analysis.tally
+    misfit = analysis.sample.misfit if tally.draws and not analysis.as_chain else ()
     return fit_posterior(
         tally.table.log_masses,
         tally.table.counts,
         method=method,
         log_x=tally.log_x,
         log_domain_size=tally.settings.log_domain_size,
-        reference=analysis.report(reference, 0.95),
-        warnings=inherited,
+        reference=plain,
+        findings=analysis.record.around((*analysis.dependence, *analysis.disorder, *misfit), exact=analysis.whole),
     )

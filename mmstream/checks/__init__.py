@@ -1,0 +1,8 @@
+"""The checks, one a file. The file of the check with the code ``too-short`` is ``too_short.py``.
+
+Each holds its ``CHECK``, with the code and the advice, and the test and thresholds that decide it.
+"""
+
+from mmstream.checks._finding import Check, Finding, Findings, all_checks, distinct, only, restored, without
+
+__all__ = ["Check", "Finding", "Findings", "all_checks", "distinct", "only", "restored", "without"]

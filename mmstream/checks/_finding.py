@@ -1,0 +1,92 @@
+"""A check, and what it finds."""
+
+import importlib
+import pkgutil
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Finding(NamedTuple):
+    """One failed check: its code, and the values that its advice names. The sentence is made when it is shown."""
+
+    code: str
+    details: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def text(self) -> str:
+        """What is wrong, and what to do."""
+        check = _check(self.code)
+        return check.advice.format_map({name: check.words.get(value, value) for name, value in self.details})
+
+    @property
+    def is_note(self) -> bool:
+        """Whether it leaves the result reliable."""
+        return _check(self.code).note
+
+
+Findings = tuple[Finding, ...]
+
+
+@dataclass(frozen=True)
+class Check:
+    """A stable ``code``, and ``advice`` with a ``{field}`` for each detail. A ``note`` leaves the result reliable.
+
+    ``words`` spells out details that are only keywords.
+    """
+
+    code: str
+    advice: str
+    note: bool = False
+    words: Mapping[str, str] = field(default_factory=dict, compare=False)
+
+    def __call__(self, **details: object) -> Finding:
+        return Finding(self.code, tuple((name, str(value)) for name, value in sorted(details.items())))
+
+    def when(self, failed: object, **details: object) -> Findings:
+        """Return the finding if the check has failed, and otherwise none."""
+        return (self(**details),) if failed else ()
+
+    def among(self, findings: Iterable[Finding]) -> bool:
+        """Tell whether any of the findings is this check's."""
+        return any(finding.code == self.code for finding in findings)
+
+
+@cache
+def _modules() -> dict[str, str]:
+    names = (info.name for info in pkgutil.iter_modules([str(Path(__file__).parent)]))
+    return {name.replace("_", "-"): f"{__package__}.{name}" for name in names if not name.startswith("_")}
+
+
+@cache
+def _check(code: str) -> Check:
+    if code not in _modules():
+        raise ValueError(f"there is no check with the code {code!r}")
+    return importlib.import_module(_modules()[code]).CHECK
+
+
+def all_checks() -> list[Check]:
+    """Return every check, in order of code."""
+    return [_check(code) for code in sorted(_modules())]
+
+
+def distinct(findings: Iterable[Finding]) -> Findings:
+    return tuple(dict.fromkeys(findings))
+
+
+def only(findings: Iterable[Finding], *checks: Check) -> Findings:
+    return tuple(finding for finding in findings if finding.code in {check.code for check in checks})
+
+
+def without(findings: Iterable[Finding], *checks: Check) -> Findings:
+    return tuple(finding for finding in findings if finding.code not in {check.code for check in checks})
+
+
+def restored(data: Iterable[Any]) -> Findings:
+    """Return findings that have been through JSON, or raise if they could not be shown."""
+    findings = tuple(Finding(code, tuple((str(k), str(v)) for k, v in details)) for code, details in data)
+    for finding in findings:
+        _ = finding.text
+    return findings

@@ -1,0 +1,16 @@
+"""An estimate of Z that is less than the mass already seen."""
+
+from mmstream.checks import Check, Findings
+
+CHECK = Check(
+    "below-seen",
+    "The estimate falls well below the mass already seen, so the sampler has only lately found, or seldom "
+    "visits, states that matter. Run longer, and check that the log masses are those it samples from.",
+)
+
+SIGMAS = 4
+"""Where all has been seen, chance does this once in 30,000 looks."""
+
+
+def examine(log_z: float, stderr: float, log_seen: float) -> Findings:
+    return CHECK.when(log_seen - log_z > SIGMAS * stderr)

@@ -1,0 +1,12 @@
+"""Points that lie in a subspace have no density."""
+
+from mmstream.checks import Check
+
+CHECK = Check(
+    "degenerate",
+    "The recent draws do not fill the space, so no grid can be fitted. "
+    "Check that the sampler moves, and leave out coordinates that are fixed or follow from the others.",
+)
+
+MIN_VARIANCE = 1e-14
+"""The least eigenvalue of the correlation matrix that double precision tells from 0."""

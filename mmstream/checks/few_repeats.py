@@ -1,0 +1,16 @@
+"""An estimate that rests on a handful of repeats."""
+
+from mmstream.checks import Check, Findings
+
+CHECK = Check(
+    "few-repeats",
+    "The estimate rests on about {repeats} independent repeats, too few to check it. "
+    "Draw more: repeats grow as the square of the run's length.",
+)
+
+MIN_REPEATS = 20
+"""An error of 1/√20 = 0.22 in log Z. With fewer, the tests of how repeats fall have no power."""
+
+
+def examine(repeats: float) -> Findings:
+    return CHECK.when(repeats < MIN_REPEATS, repeats=max(1, round(repeats)))

@@ -1,0 +1,8 @@
+"""A posterior with neither repeats nor a base measure."""
+
+from mmstream.checks import Check
+
+CHECK = Check(
+    "gamma-unbounded",
+    "No state was drawn twice and there is no base measure, so nothing bounds Z from above. Draw until states repeat.",
+)

@@ -1,0 +1,9 @@
+"""A posterior with no repeats to confirm it."""
+
+from mmstream.checks import Check
+
+CHECK = Check(
+    "gamma-unconfirmed",
+    "No state was drawn twice, so this distribution rests on the Gamma model alone and the draws "
+    "cannot confirm it. Draw until states repeat.",
+)

@@ -1,0 +1,18 @@
+"""The recapture estimate never levels off as the gap grows."""
+
+from mmstream.checks import Check
+
+CHECK = Check(
+    "no-plateau",
+    "The estimate keeps rising with the gap between sighting and recapture, so the chains still remember where "
+    "they were. Run several times longer, or use moves that mix faster.",
+)
+
+LONGEST_GAP = 1 / 4
+"""As a share of a chain. The test doubles the gap, and half of the chain must be left to measure it."""
+SIGMAS, NEGLIGIBLE = 2, 0.25
+"""A rise is no rise if it is within two of its own standard errors, or a quarter of the estimate's."""
+
+
+def is_level(rise: float, noise: float, error: float) -> bool:
+    return rise <= max(SIGMAS * noise, NEGLIGIBLE * error)

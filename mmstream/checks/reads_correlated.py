@@ -1,0 +1,9 @@
+"""The rows of a dimod sample set stand in the order of a chain, by the tests of ``correlated``."""
+
+from mmstream.checks import Check
+
+CHECK = Check(
+    "reads-correlated",
+    "Equal reads stand closer together in the sample set than independent ones do. If the rows are the steps of a "
+    "Markov chain, pass draws='markov'; if they are independent reads that were grouped, pass sampleset.aggregate().",
+)

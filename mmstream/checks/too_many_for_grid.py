@@ -1,0 +1,16 @@
+"""More dimensions than a grid can cover."""
+
+from mmstream.checks import Check, Findings
+
+CHECK = Check(
+    "too-many-for-grid",
+    "There are too many continuous dimensions for a draw ever to land in a cell seen before. "
+    "Integrate some out, or use nested sampling or thermodynamic integration.",
+)
+
+MAX_DIMENSIONS = 20
+"""Runs of ordinary length are all flagged from about 18 on."""
+
+
+def examine(dimensions: int) -> Findings:
+    return CHECK.when(dimensions > MAX_DIMENSIONS)

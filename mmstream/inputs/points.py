@@ -1,0 +1,57 @@
+"""Points of a continuous space: checked, and mapped to coordinates that have no bounds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mmstream._types import Floats
+from mmstream.errors import InputError, quote
+from mmstream.inputs.batch import Batch
+from mmstream.inputs.settings import Settings
+
+
+def checked_points(batch: Batch, settings: Settings, known_width: int) -> Floats:
+    """Return the states as rows of numbers. ``known_width`` is that of the earlier rows, or 0."""
+    try:
+        points = np.asarray(batch.states)
+        if points.dtype.kind not in "biuf":
+            raise ValueError
+    except ValueError:
+        raise InputError("with continuous=True each state is a number, or a row of numbers of one length.") from None
+    points = points.astype(np.float64, copy=False).reshape(len(batch), -1)
+    width = points.shape[1]
+    if known_width not in (0, width):
+        raise InputError(f"these points have {width} coordinates, and the earlier ones had {known_width}.")
+    if settings.bounds is not None and len(settings.bounds) != width:
+        raise InputError(f"bounds has {len(settings.bounds)} pairs for points of {width} coordinates.")
+    if len(settings.discrete) >= width or any(index >= width for index in settings.discrete):
+        raise InputError(
+            f"discrete={list(settings.discrete)} does not fit points of {width} coordinates, of which at least "
+            "one must be continuous. If all are discrete, leave out continuous=True."
+        )
+    if not (points.min() > -1e150 and points.max() < 1e150):
+        rows = np.flatnonzero(~(abs(points) < 1e150).all(axis=1))
+        raise batch.refusal(rows, f"point {quote(points[rows[0]])} is NaN, infinite or huge (<draw>).")
+    for index, (low, high) in enumerate(settings.bounds or ()):
+        column = points[:, index]
+        if (rows := np.flatnonzero((column < low) | (column > high))).size:
+            raise batch.refusal(
+                rows,
+                f"coordinate {index} is {column[rows[0]]:g}, outside its bounds ({low:g}, {high:g}), where the "
+                "density is not zero (<draw>). Bounds must hold the whole support.",
+            )
+    return points
+
+
+def unbounded(batch: Batch, points: Floats, settings: Settings) -> Batch:
+    """Map bounded coordinates to the whole line, by log or logit, and put the Jacobian into log p."""
+    if settings.bounds is None:
+        return replace(batch, states=points)
+    free, log_jacobian = points.copy(), np.zeros(len(points))
+    for index, (low, high) in enumerate(settings.bounds):
+        ends = [end for end in (low, high) if abs(end) < np.inf and index not in settings.discrete]
+        logs = [np.log(np.maximum(abs(points[:, index] - end), np.spacing(abs(end)))) for end in ends]
+        if logs:
+            free[:, index] = logs[0] - logs[1] if len(logs) == 2 else logs[0]
+            log_jacobian += sum(logs) - (np.log(high - low) if len(logs) == 2 else 0.0)
+    return replace(batch, states=free, log_p=batch.log_p + log_jacobian)

@@ -1,0 +1,65 @@
+"""Bring what an earlier release saved, in a checkpoint or a pickle, to the present format.
+
+A pickle has no version number, so each part is told by its keys.
+"""
+
+from typing import Any
+
+from mmstream.inputs.settings import Settings
+from mmstream.persistence.sentences import CAUSES, findings_of
+
+Tree = dict[str, Any]
+
+
+def accumulator(data: Tree) -> Tree:
+    """Version 1 had one ``tally`` for everything, and a ``space`` beside it if the states were continuous."""
+    if "tally" not in data:
+        return data
+    tally, space = data["tally"], data["space"]
+    runs = tally["finished"]
+    record = {
+        "draws": tally["draws"] + tally["set_aside"],
+        "skipped": tally["skipped"],
+        "discarded": 0,
+        "width": space["width"] if space else 0,
+        "identity": tally["identity"],
+        "findings": findings_of(tally["caveats"]),
+        "merged": [[run["name"], run["digests"]] for run in runs],
+    }
+    if space:
+        finished = [_scored(run["recapture"]) for run in runs if run["recapture"]]
+        footprints = [run["footprint"] for run in runs if run["footprint"] is not None]
+        references = {"grid": space | {"tally": tally, "finished": finished, "footprints": footprints}}
+    else:
+        references = {"seen": {"tally": tally | {"finished": list(map(_finished, runs))}, "with_discarded": None}}
+    return {"settings": data["settings"], "record": record, "references": references}
+
+
+def _finished(run: Tree) -> Tree:
+    order = run["order"] | {"cause": CAUSES[run["order"]["cause"]]}
+    return {"order": order, "scored": run["recapture"] and _scored(run["recapture"]), "visits": run["visits"]}
+
+
+def _scored(recapture: Tree) -> Tree:
+    scored = dict(recapture)
+    scored["faults"] = findings_of([*scored.pop("mixing_faults"), *scored.pop("fit_faults")])
+    return scored
+
+
+def summary(fields: Tree) -> Tree:
+    """Version 1 kept a summary's caveats as sentences, and nothing else of what was known of its draws."""
+    if "_caveats" not in fields:
+        return fields
+    kept = {name: value for name, value in fields.items() if name != "_caveats"}
+    return kept | {"_findings": findings_of(fields["_caveats"]), "_sampling": (), "_settings": Settings.checked()}
+
+
+def result(fields: Tree) -> Tree:
+    """Version 1 stored a result's warnings as sentences."""
+    return fields if "findings" in fields else fields | {"findings": findings_of(fields["warnings"])}
+
+
+def posterior(fields: Tree) -> Tree:
+    """Version 1 stored a posterior's warnings as sentences."""
+    kept = {name: value for name, value in fields.items() if name != "_warnings"}
+    return kept if "_findings" in kept else kept | {"_findings": findings_of(fields["_warnings"])}

@@ -1,0 +1,65 @@
+"""The count of repeats among the cells of one grid."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mmstream._types import Floats
+from mmstream.checks import edge, rough, target_changed, uneven_cells, wrong_temperature
+from mmstream.estimators.chains import recapture
+from mmstream.estimators.chains.scoring import residuals_of
+from mmstream.inputs.batch import Batch
+from mmstream.references.grid.leans import Leans, Placement, designed_difference
+from mmstream.tally.blocks import COLOUR, LANDED, LEAN, BlockTable, Draws
+from mmstream.tally.runs import Scored
+from mmstream.tally.tally import Tally
+
+
+class CellTally(Tally):
+    """A cell's mass is its volume times p at its first point, and a hit counts p(first point)/p(draw).
+
+    This is reciprocal importance sampling with a known total, so the size of the cells adds no bias.
+    """
+
+    PARTS = (*Tally.PARTS, "leans")
+
+    def __init__(self) -> None:
+        super().__init__(BlockTable(0, weighted=True))
+        self.leans = Leans()
+
+    def add(self, batch: Batch, placement: Placement) -> None:
+        """Take in draws whose states are their cells."""
+        groups, fresh = self.chains.assign(batch.labels, batch.which)
+        stamps = self.stamps(len(batch), groups)
+        index, log_masses, stamps, new = self.intern(*batch.keys, placement.log_masses, stamps, batch.extras)
+        np.add.at(self.table.counts, index, 1)
+        self.draws += len(batch)
+        self.chains.begin(fresh, self.blocks, len(batch))
+        # Capped so that squares stay finite; such a weight is flagged long before.
+        weights = np.exp(np.minimum(log_masses - batch.log_p, 100.0))
+        leans, trends = self.leans.add(index, placement, weights)
+        self.blocks.add(Draws(batch.log_p, groups, stamps, log_masses, trends, new, batch.extras, weights, leans))
+        self.bin_new_states()
+
+    def scored(self, dimensions: int) -> Scored:
+        """Analyse the draws, of which there must be one."""
+        scored, marks, hits, exposure, reach = recapture.analyse(self.blocks, len(self.chains))
+        tilted = wrong_temperature.examine_chain(marks)
+        return replace(scored, missed=self._missed(reach)).warned(
+            *rough.examine(self.leans.landed, self.leans.jumps, designed_difference(dimensions)),
+            # Uneven weights tilt the hits just as a wrong temperature does.
+            *((*tilted, uneven_cells.CHECK()) if tilted else edge.examine(marks, LEAN, COLOUR)),
+            *uneven_cells.examine(residuals_of(hits, exposure)),
+            *target_changed.examine(hits.sum(axis=1), exposure.sum(axis=1)),
+        )
+
+    def _missed(self, reach: Floats) -> float:
+        """Count the misses in the last quarter. A cell's mass is known only roughly, so 1 - V/Z would not do."""
+        table = self.blocks
+        late = slice(table.rows * 3 // 4, table.rows)
+        return 1 - float((table.marks[LANDED, late, : table.rows] * reach[late]).sum() / table.draws[late].sum())
+
+    def restore(self, data: dict[str, Any]) -> None:
+        super().restore(data)
+        self.leans.check(self.table.size)

@@ -1,0 +1,160 @@
+"""The references of one accumulator: each gets every draw, and one of them gives each estimate."""
+
+import math
+from collections.abc import Container
+from dataclasses import asdict
+from typing import Any, TypeVar
+
+from mmstream.checks import maybe_continuous
+from mmstream.errors import InputError, MassConflictError
+from mmstream.estimators import anytime
+from mmstream.estimators.intervals import Fit, finish, interval
+from mmstream.inputs.batch import Batch, unrolled
+from mmstream.inputs.points import checked_points, unbounded
+from mmstream.inputs.settings import Settings
+from mmstream.persistence.interrupts import uninterrupted
+from mmstream.references.grid.reference import GridReference
+from mmstream.references.protocol import Reference, Request
+from mmstream.references.seen.reference import SeenReference
+from mmstream.results import Estimate
+from mmstream.tally.keys import state_keys
+from mmstream.tally.record import Record
+from mmstream.tally.saved import require
+from mmstream.tally.tally import Tally
+
+REFERENCES: list[type[Reference]] = [
+    SeenReference,
+    GridReference,
+]
+"""In a tie, "auto" takes the earlier."""
+
+_Kind = TypeVar("_Kind", bound=Reference)
+
+
+def methods() -> tuple[str, ...]:
+    """Return every value that ``method`` can have."""
+    return tuple(dict.fromkeys(["auto", *(method for kind in REFERENCES for method in kind.METHODS)]))
+
+
+class Panel:
+    """A record of the draws, and the references that suit it."""
+
+    def __init__(self, record: Record, names: Container[str] | None = None) -> None:
+        """``names`` restricts the references to those that have had every draw."""
+        self.record = record
+        kinds = [kind for kind in REFERENCES if kind.suits(record.settings)]
+        self.references = [kind(record) for kind in kinds if names is None or kind.NAME in names]
+
+    @property
+    def census(self) -> Tally:
+        """The states or cells that the accumulator's M, V and counts are of."""
+        return next(tally for reference in self.references if (tally := reference.census))
+
+    def one(self, kind: type[_Kind], purpose: str) -> _Kind:
+        """Return the reference of this kind, which some call needs."""
+        for reference in self.references:
+            if isinstance(reference, kind):
+                return reference
+        raise self._lacking(purpose, [kind])
+
+    def _lacking(self, purpose: str, kinds: list[Any]) -> InputError:
+        settings = self.record.settings
+        if any(kind.suits(settings) for kind in kinds):
+            return InputError(
+                f"{purpose} needs more of the draws than the checkpoint that they came from kept, as it was written "
+                "by an earlier release. Feed the chain to a new accumulator."
+            )
+        if settings.continuous:
+            return InputError(f"{purpose} is for discrete states, and this accumulator has continuous=True.")
+        return InputError(f"{purpose} is for points of a continuous space; pass continuous=True.")
+
+    def add(self, batch: Batch) -> None:
+        """Take in a batch, or raise and change nothing."""
+        record, settings = self.record, self.record.settings
+        if settings.draws == "markov" or settings.continuous:
+            batch = unrolled(batch)
+        width = record.width
+        if settings.continuous and len(batch):
+            points = checked_points(batch, settings, width)
+            width, opening = points.shape[1], state_keys(points[: record.identity.wanted])
+            batch = unbounded(batch, points, settings)
+        else:
+            opening = batch.keys
+        with uninterrupted():
+            if len(batch):
+                record.width = width
+                self._pass_on(batch)
+                record.identity.add(*opening, batch.counts)
+                record.draws += len(batch) if batch.counts is None else int(batch.counts.sum())
+            record.skipped += batch.skipped
+
+    def _pass_on(self, batch: Batch) -> None:
+        try:
+            for reference in self.references:
+                reference.add(batch)
+        except MassConflictError:
+            self.record.conflicted = True
+            raise
+
+    def discard(self) -> None:
+        """Trust none of the draws so far."""
+        record = self.record
+        with uninterrupted():
+            kept = {reference.NAME: reference.after_discard() for reference in self.references}
+            self.references = [kept.get(fresh.NAME, fresh) for fresh in Panel(record).references]
+            record.discarded = record.draws
+            record.identity.follow([], False)
+
+    def choose(self, request: Request) -> Reference:
+        """Return the reference that answers a request."""
+        if request.method == "auto":
+            many = len(self.references) > 1
+            return min(self.references, key=lambda reference: reference.mismatch(request) if many else 0.0)
+        for reference in self.references:
+            if request.method in reference.METHODS:
+                return reference
+        raise self._lacking(f"method={request.method!r}", [k for k in REFERENCES if request.method in k.METHODS])
+
+    def estimate(self, request: Request, level: float, at_all_times: bool) -> Estimate:
+        reference = self.choose(request)
+        fit = reference.fit(request)
+        return self.report(fit, level, reference.anytime_interval(fit, 1 - level) if at_all_times else None)
+
+    def report(self, fit: Fit, level: float, at_all_times: tuple[float, float] | None = None) -> Estimate:
+        """Put an interval on a fit, unless its anytime one is given, and add what is known of the draws."""
+        record, states = self.record, self.census.table.size
+        hint = maybe_continuous.examine(fit.log_z, states) if fit.floored else ()
+        findings = record.around(fit.findings + hint, exact=fit.method == "exact")
+        bounds = at_all_times or interval(fit, (1 - level) / 2)
+        return finish(fit, findings, bounds, level, at_all_times is not None, record.draws, states)
+
+    def forecast(self, request: Request, estimate: Estimate, tolerance: float) -> float | None:
+        """Return the N at which the anytime half-width should reach the tolerance, or None with no estimate."""
+        half_width = (estimate.interval[1] - estimate.interval[0]) / 2
+        if not math.isfinite(half_width):
+            return None
+        if half_width <= tolerance or estimate.stderr == 0:
+            return float(estimate.draws)
+        reference, discarded = self.choose(request), self.record.discarded
+        if reference.fit(request).dof < math.inf:  # the interval is widened for a noisy variance, which will pass
+            half_width = min(half_width, estimate.stderr * anytime.boundary(estimate.stderr, 1 - estimate.level))
+        return discarded + (estimate.draws - discarded) * reference.growth(estimate, max(half_width / tolerance, 1.02))
+
+    def dump(self) -> dict[str, Any]:
+        references = {reference.NAME: reference.dump() for reference in self.references}
+        return {"settings": asdict(self.record.settings), "record": self.record.dump(), "references": references}
+
+    @classmethod
+    def restored(cls, data: dict[str, Any]) -> "Panel":
+        record = Record(Settings.checked(**data["settings"]))
+        record.restore(data["record"])
+        saved = dict(data["references"])
+        # With no trusted draw, a reference that the file lacks has missed nothing.
+        panel = cls(record, None if record.emptiness else saved)
+        for reference in panel.references:
+            if reference.NAME in saved:
+                reference.restore(saved.pop(reference.NAME))
+        require(not saved, f"it holds the unknown references {sorted(saved)}")
+        require(any(reference.census for reference in panel.references), "a reference is missing")
+        require(panel.census.draws <= record.draws, "the counts do not add up to N")
+        return panel

@@ -1,0 +1,98 @@
+"""The states seen before, as a reference: h is p on those, and 0 elsewhere."""
+
+from typing import Any, Self
+
+from mmstream.errors import InputError
+from mmstream.estimators import anytime
+from mmstream.estimators.analysis import INDEPENDENT_METHODS, Analysis
+from mmstream.estimators.independent.forecast import growth_needed
+from mmstream.estimators.independent.inclusion import Root
+from mmstream.estimators.intervals import Fit
+from mmstream.inputs.batch import Batch
+from mmstream.inputs.settings import Settings
+from mmstream.references.protocol import Reference, Request
+from mmstream.references.seen.joining import join
+from mmstream.results import Estimate
+from mmstream.tally.record import Record
+from mmstream.tally.saved import require
+from mmstream.tally.state_tally import StateTally
+
+
+class SeenReference(Reference):
+    """It suits any discrete states, and needs them to repeat.
+
+    Attributes
+    ----------
+    tally
+        The draws that are trusted, from which every estimate comes.
+    roots
+        The last root of each equation, as a warm start.
+    """
+
+    NAME = "seen"
+    METHODS = (*INDEPENDENT_METHODS, "recapture")
+
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        self.tally = StateTally(record.settings)
+        self.roots: dict[str, Root] = {}
+        self._with_discarded: StateTally | None = None
+        self._analysis: Analysis | None = None
+
+    @staticmethod
+    def suits(settings: Settings) -> bool:
+        return not settings.continuous
+
+    @property
+    def census(self) -> StateTally:
+        """Discarded draws are still counted here, until one of them proves to be of another target."""
+        return self._with_discarded or self.tally
+
+    @property
+    def analysis(self) -> Analysis:
+        if self._analysis is None:
+            self._analysis = Analysis(self.record, self.tally, self.roots)
+        return self._analysis
+
+    def add(self, batch: Batch) -> None:
+        self.tally.add(batch)
+        self._analysis = None
+        if self._with_discarded is not None:
+            try:
+                self._with_discarded.add(batch)
+            except InputError:
+                self._with_discarded = None
+
+    def after_discard(self) -> Self:
+        fresh = super().after_discard()
+        fresh._with_discarded = self.census if self.census.draws else None
+        return fresh
+
+    def fit(self, request: Request) -> Fit:
+        return self.analysis.fit(request.method, request.inclusion)
+
+    def mismatch(self, request: Request) -> float:
+        return self.fit(request).unseen
+
+    def anytime_interval(self, fit: Fit, alpha: float) -> tuple[float, float]:
+        blocks = self.tally.blocks
+        if fit.method in INDEPENDENT_METHODS and 0 < blocks.length == self.tally.draws and anytime.suits_exact(fit):
+            return anytime.exact_interval(blocks, fit, alpha)
+        return super().anytime_interval(fit, alpha)
+
+    def growth(self, estimate: Estimate, shrink: float) -> float:
+        nodes = self.tally.spectrum.nodes()
+        return growth_needed(nodes, estimate.missing_fraction, shrink, estimate.method == "recapture")
+
+    def absorb(self, other: Self) -> None:
+        join(self.tally, other.tally, other.analysis.finished_runs())
+
+    def dump(self) -> dict[str, Any]:
+        return {"tally": self.tally.dump(), "with_discarded": self._with_discarded and self._with_discarded.dump()}
+
+    def restore(self, data: dict[str, Any]) -> None:
+        self.tally.restore(data["tally"])
+        require(self.tally.draws == self.record.draws - self.record.discarded, "the counts do not add up to N")
+        if data["with_discarded"] is not None:
+            self._with_discarded = StateTally(self.record.settings)
+            self._with_discarded.restore(data["with_discarded"])
