@@ -148,7 +148,8 @@ def _destination(path: str) -> str:
     folder = os.path.dirname(os.path.realpath(path))
     if path == "-" or not os.path.basename(path) or (os.path.exists(path) and not os.path.isfile(path)):
         raise argparse.ArgumentTypeError(f"{show(path)} is no ordinary file; give a file's name")
-    if not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+    reachable = os.path.isdir(os.path.dirname(path) or os.curdir)  # realpath lets missing/.. through
+    if not (reachable and os.path.isdir(folder) and os.access(folder, os.W_OK)):
         raise argparse.ArgumentTypeError(f"{show(path)} is not in a folder that exists and can be written to")
     return path
 

@@ -14,6 +14,7 @@ from mmstream.cli._runs import STATE_KEY, own_state
 from mmstream.errors import CheckpointError
 from mmstream.monitor import Monitor
 from mmstream.persistence.checkpoint import damage_reported
+from mmstream.persistence.paths import absolute, leads_to, relative
 from mmstream.readers.batch import Batch
 from mmstream.readers.follow.follower import Follower
 from mmstream.readers.formats import source_name
@@ -72,9 +73,15 @@ class _Session:
         """Two names of the file, of which one survives moving it together with the checkpoint."""
         if self._path == "-" or not self._request.checkpoint:
             return ["-"]
-        path, folder = os.path.abspath(self._path), os.path.dirname(os.path.abspath(self._request.checkpoint))
-        same_drive = os.path.splitdrive(path)[0] == os.path.splitdrive(folder)[0]
-        return [path, os.path.relpath(path, folder) if same_drive else path]
+        path = absolute(self._path)
+        return [path, relative(path, os.path.dirname(absolute(self._request.checkpoint)))]
+
+    def _follows(self, names: list[str]) -> bool:
+        """Tell whether the names in the checkpoint are those of this file."""
+        if "-" in (self._path, names[0]):
+            return self._path == names[0]
+        folder = os.path.dirname(self._request.checkpoint or "")
+        return any(leads_to(name, folder, self._path) for name in names)
 
     def _resume(self) -> dict[str, Any]:
         path = self._request.checkpoint or ""
@@ -83,7 +90,7 @@ class _Session:
             state = own_state(self.monitor)
             if state.get("writer") != "watch":
                 raise CheckpointError(f"checkpoint {path} was not written by mmstream watch. {remedy}")
-            if set(state["file"]).isdisjoint(self._names()):
+            if not self._follows(state["file"]):
                 was, now = source_name(state["file"][0]), source_name(self._path)
                 raise CheckpointError(f"checkpoint {path} follows {was}, not {now}. {remedy}")
             self._rounding, position = Rounding(*state["rounding"]), dict(state["position"])

@@ -14,6 +14,7 @@ from typing import Any
 from mmstream.errors import CheckpointError, InputError, quote
 from mmstream.persistence import checkpoint
 from mmstream.persistence.interrupts import SIGNALS, deliver, get_handler, on_main_thread, set_handler, uninterrupted
+from mmstream.persistence.paths import absolute
 
 _PATIENCE = 60
 """Seconds of running for each second of saving."""
@@ -30,7 +31,7 @@ class Autosave:
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"checkpoint is {quote(path)}; give the path of a file.")
-        self.path = Path(os.path.abspath(path))
+        self.path = Path(absolute(path))
         if not (self.path.is_file() if self.path.exists() else self.path.parent.is_dir()):
             raise InputError(f"checkpoint {path} must be a file in a folder that exists.")
         self._snapshot, self._lock = snapshot, lock

@@ -139,6 +139,22 @@ def test_a_checkpoint_keeps_to_its_file_and_flags(watch, draws):
 
 
 @posix
+def test_the_followed_file_is_the_one_that_the_system_opens(watch, draws):
+    os.makedirs("scratch/run")
+    os.symlink("scratch/run", "link")
+    draws.write("scratch/a", 0)
+    draws.write("a", 1)
+    watch(line="watch link/../a --checkpoint link/../k")
+    assert "follows" in watch(line="watch a --checkpoint scratch/k").err
+    assert watch(line="watch scratch/a --checkpoint scratch/k --json").json["draws"] == 3000
+
+    watch(line="watch a --checkpoint link/k")
+    assert "follows" in watch(line="watch scratch/a --checkpoint scratch/run/k").err
+    assert watch(line="watch a --checkpoint scratch/run/k --json").json["draws"] == 3000
+    assert "not in a folder that exists" in watch(line="watch a --checkpoint missing/../k").err
+
+
+@posix
 @pytest.mark.parametrize(("name", "code"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
 def test_a_signal_costs_no_draw_and_doubles_none(start, watch, draws, name, code):
     draws.write("a", 0)
