@@ -14,6 +14,7 @@ from dask.delayed import delayed
 
 from mmstream import Estimate, InputError, MassAccumulator, Summary, state_shard
 from mmstream_dask._order import NEVER, Ints, early_returns, first_two, returns_too_soon
+from mmstream_dask._states import frame_as_it_is, packed, unpacked
 from mmstream_dask._tree import tree_reduced
 
 _KEYS = 1 << 62
@@ -85,10 +86,9 @@ def estimate(
     surveys = compute(*(delayed(_survey)(p, columns) for p in partitions), scheduler=client)
     lengths, openings = zip(*surveys, strict=True)
     starts = np.cumsum([0, *lengths]).tolist()
-    records = dd.from_delayed(
-        [delayed(_records)(p, columns, *starts[i : i + 2]) for i, p in enumerate(partitions)],
-        meta=_records(frame._meta, columns, 0, 0),
-        verify_meta=False,
+    records = frame_as_it_is(
+        [delayed(_records)(p, columns, frame.dtypes, *starts[i : i + 2]) for i, p in enumerate(partitions)],
+        meta=_records(frame._meta, columns, frame.dtypes, 0, 0),
     )
     # Left to itself, Dask would shuffle through one machine's disk unless the client is the default one.
     how = None if client is None else "p2p"
@@ -146,7 +146,7 @@ def _twins(openings: tuple[list[bytes], ...]) -> tuple[str, ...]:
     return ()
 
 
-def _records(partition: Any, columns: _Columns, start: int, stop: int) -> Any:
+def _records(partition: Any, columns: _Columns, dtypes: Any, start: int, stop: int) -> Any:
     """Reduce a partition to one record a state, so that a heavy state does not flood its shard."""
     if len(partition) != stop - start:
         raise InputError(
@@ -167,10 +167,10 @@ def _records(partition: Any, columns: _Columns, start: int, stop: int) -> Any:
     groups = draws.groupby(["key", "log_p"], sort=False, dropna=False).ngroup().to_numpy(np.int64)
     first, second = first_two(groups, start + rows)
     kept = rows.searchsorted(first - start)
-    states = table.iloc[kept].set_axis([f"state {i}" for i in range(table.shape[1])], axis=1)
+    states = packed(table.iloc[kept], dtypes)
     totals = np.bincount(groups, counts[rows]).astype(np.float64)
     rest = draws.iloc[kept].assign(count=totals, first=first, second=second)
-    return pd.concat([states.reset_index(drop=True), rest.reset_index(drop=True)], axis=1)
+    return pd.concat([states, rest.reset_index(drop=True)], axis=1)
 
 
 def _numbers(partition: Any, name: Hashable) -> Any:
@@ -185,8 +185,14 @@ def _reduce(shard: Any, total_rows: int) -> _Part:
     shard = shard.drop_duplicates("first").sort_values("first")
     accumulator = MassAccumulator(draws="independent")
     counts, first, second = (shard[name].to_numpy() for name in ("count", "first", "second"))
+    states = _states(unpacked(shard))
+    if (changed := state_shard(states, _KEYS) != shard["key"].to_numpy()).any():
+        raise InputError(
+            f"the state in row {first[changed][0] + 1:,} changed when Dask moved it, as happens if a partition has "
+            "another dtype than the dataframe declares. Give the state's columns one dtype in every partition."
+        )
     try:
-        accumulator.update_many(_states(shard.filter(like="state ")), shard["log_p"].to_numpy(), counts=counts)
+        accumulator.update_many(states, shard["log_p"].to_numpy(), counts=counts)
     except InputError as error:
         if error.positions:
             error.add_note(f"That is row {first[error.positions[0]] + 1:,} of the dataframe, counting from 1.")
