@@ -6,14 +6,14 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from types import FrameType
 
 from mmstream.cli import _commands
 from mmstream.cli._arguments import parse
 from mmstream.cli._output import Exit, Terminated, say, stop_code
 from mmstream.cli._watch import watch
 from mmstream.errors import CheckpointError, InputError, MergeError
-from mmstream.persistence.interrupts import on_main_thread
+from mmstream.persistence.relay import Relay
+from mmstream.persistence.signal_actions import DEFAULT, c_handler
 
 _COMMANDS = {"estimate": _commands.estimate, "watch": watch, "merge": _commands.merge, "plot": _commands.plot}
 
@@ -54,21 +54,20 @@ def _run(argv: Sequence[str]) -> int:
 def _terminal() -> Iterator[None]:
     """Show warnings as notices, survive an ASCII terminal, and stop on SIGTERM as on Ctrl-C."""
 
-    def terminate(number: int, frame: FrameType | None) -> None:
+    def terminate() -> None:
         raise Terminated
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    handled = on_main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    if handled:
-        signal.signal(signal.SIGTERM, terminate)
+    relay = Relay(signal.SIGTERM, terminate, final=True)
+    if c_handler(signal.SIGTERM) == DEFAULT:
+        relay.start()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *where, **more: say(str(message))
             yield
     finally:
-        if handled:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        relay.stop()
 
 
 def _drop_unwritten_output() -> None:

@@ -2,19 +2,18 @@
 
 import atexit
 import os
-import signal
 import time
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
-from types import FrameType
 from typing import Any
 
 from mmstream.errors import CheckpointError, InputError, quote
 from mmstream.persistence import checkpoint
-from mmstream.persistence.interrupts import SIGNALS, deliver, get_handler, on_main_thread, set_handler, uninterrupted
+from mmstream.persistence.interrupts import SIGNALS, uninterrupted
 from mmstream.persistence.paths import absolute
+from mmstream.persistence.relay import Relay
 
 _PATIENCE = 60
 """Seconds of running for each second of saving."""
@@ -39,7 +38,7 @@ class Autosave:
         self.due = self._began + 1.0
         self._known = checkpoint.fingerprint(self.path)
         self._process: int | None = None
-        self._handlers: dict[int, _Handler] = {}
+        self._relays: list[Relay] = []
 
     def read(self) -> dict[str, Any] | None:
         """Return what the file holds, if there is one."""
@@ -82,24 +81,17 @@ class Autosave:
             return
         self._process = os.getpid()
         _armed.add(self)
-        if on_main_thread():
-            for number in SIGNALS:
-                if (previous := get_handler(number)) not in (signal.SIG_IGN, None):
-                    self._handlers[number] = _Handler(self, previous)
-                    set_handler(number, self._handlers[number])
+        self._relays = [Relay(number, self.last_chance) for number in SIGNALS]
+        for relay in self._relays:
+            relay.start()
 
     def disarm(self) -> None:
         """Stop that, and give back the handlers unless someone has installed others since."""
         if self._process == os.getpid():
             self._process = None
         _armed.discard(self)
-        for number, handler in self._handlers.items():
-            handler.owner = None
-            if on_main_thread() and isinstance(current := get_handler(number), _Handler):
-                while isinstance(current, _Handler) and current.owner is None:
-                    current = current.previous
-                set_handler(number, current)
-        self._handlers = {}
+        while self._relays:
+            self._relays.pop().stop()
 
     def last_chance(self) -> None:
         """Save, unless the file has passed to a later monitor, as when a notebook cell is run again."""
@@ -117,21 +109,6 @@ class Autosave:
 
 def _warn(message: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=4)
-
-
-class _Handler:
-    """Saves, then does whatever the signal did before."""
-
-    def __init__(self, owner: Autosave, previous: Any) -> None:
-        self.owner: Autosave | None = owner
-        self.previous = previous
-
-    def __call__(self, number: int, frame: FrameType | None) -> None:
-        try:
-            if self.owner is not None:
-                self.owner.last_chance()
-        finally:
-            deliver(self.previous, number, frame)
 
 
 _armed: set[Autosave] = set()

@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager
 from types import FrameType
 from typing import Any
 
+from mmstream.persistence.signal_actions import install, python_handler, swap
+
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -15,22 +17,23 @@ class _Block:
     """The handler that stands in during a block. It keeps the real ones, and what is to follow the block."""
 
     def __init__(self) -> None:
-        self.handlers: dict[int, Any] = {n: handler for n in SIGNALS if callable(handler := signal.getsignal(n))}
+        self.handlers: dict[int, Any] = {n: handler for n in SIGNALS if callable(handler := python_handler(n))}
         self.caught: dict[int, FrameType | None] = {}
         self.later: list[Callable[[], object]] = []
+        self.cleanups: list[Callable[[], object]] = []
         self.holding = True
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
         if self.holding:
             self.caught[number] = frame
         else:  # a signal can land while the handlers are being put back
-            deliver(self.handlers[number], number, frame)
+            self.handlers[number](number, frame)
 
     def release(self) -> None:
         self.holding = False
         for number, handler in self.handlers.items():
-            if signal.getsignal(number) is self:
-                signal.signal(number, handler)
+            if python_handler(number) is self:
+                swap(number, handler)
 
 
 _block: _Block | None = None
@@ -40,26 +43,25 @@ def on_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
 
 
-def deliver(handler: Any, number: int, frame: FrameType | None) -> None:
-    """Do what a signal does under this handler."""
-    if callable(handler):
-        handler(number, frame)
-    elif handler == signal.SIG_DFL:
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
-
-
 def get_handler(number: int) -> Any:
     """Return a signal's handler, also while it is held back."""
-    handler = signal.getsignal(number)
+    handler = python_handler(number)
     return handler.handlers[number] if isinstance(handler, _Block) else handler
 
 
-def set_handler(number: int, handler: Any) -> None:
-    """Install a handler, from the main thread; inside a block it takes effect at the end."""
+def set_handler(number: int, handler: Any, action: Any) -> None:
+    """Install a handler and an action, from the main thread; inside a block the handler takes effect at the end."""
     if _block is not None:
         _block.handlers[number], handler = handler, _block
-    signal.signal(number, handler)
+    install(number, handler, action)
+
+
+def after_block(cleanup: Callable[[], object]) -> None:
+    """Run something on the main thread now, or once the present block has delivered its signals, however it ends."""
+    if _block is None:
+        cleanup()
+    else:
+        _block.cleanups.append(cleanup)
 
 
 def when_interruptible(action: Callable[[], object]) -> None:
@@ -75,6 +77,7 @@ def uninterrupted() -> Iterator[None]:
     """Hold back the Python handlers of Ctrl-C and SIGTERM until the block ends.
 
     A monitor that buffers draws uses it so that no checkpoint is saved between emptying the buffer and counting.
+    Handlers set from C are left in place and still run at once.
     """
     global _block
     if _block is not None or not on_main_thread():
@@ -83,16 +86,18 @@ def uninterrupted() -> Iterator[None]:
     block = _Block()
     try:
         for number in block.handlers:
-            signal.signal(number, block)
+            swap(number, block)
         _block = block
         yield
     finally:
         _block = None
         block.release()
-        if block.caught:
+        if block.caught or block.cleanups:
             with ExitStack() as stack:  # each signal is delivered, whatever the one before raises
+                for cleanup in block.cleanups:
+                    stack.callback(cleanup)
                 for number, frame in reversed(block.caught.items()):
-                    stack.callback(deliver, block.handlers[number], number, frame)
+                    stack.callback(block.handlers[number], number, frame)
     for action in block.later:
         action()
 
@@ -104,6 +109,8 @@ def _release_in_child() -> None:
     if block is not None:
         block.caught.clear()
         block.release()
+        while block.cleanups:
+            block.cleanups.pop()()
 
 
 if hasattr(os, "register_at_fork"):
