@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -13,23 +13,13 @@ from dask.base import compute
 from dask.delayed import delayed
 
 from mmstream import Estimate, InputError, MassAccumulator, Summary, state_shard
-from mmstream_dask._order import NEVER, Ints, early_returns, first_two, returns_too_soon
+from mmstream.checks import rows_correlated, twin_partitions
+from mmstream_dask._order import NEVER, Ints, early_returns, first_two
 from mmstream_dask._states import frame_as_it_is, packed, unpacked
 from mmstream_dask._tree import tree_reduced
 
 _KEYS = 1 << 62
 _OPENING_ROWS = (64, 1024)
-_OPENING_STATES = 24  # with fewer, two honest partitions could begin alike by chance
-
-_CORRELATED = (
-    "States come back sooner along the rows than independent draws do, and this estimate holds only for those. "
-    "Pass a Markov chain in order to mmstream_dask.sample or to a MassAccumulator. If the rows are independent "
-    "draws that were sorted or grouped, count each state's rows and pass that column as counts."
-)
-_TWINS = (
-    "Partitions {} and {} begin with the same draws, which look like repeats and lower Z. "
-    "Look for a file that was read twice, or for jobs that shared a seed."
-)
 
 _Part = tuple[Summary, Ints]
 """What a shard is reduced to: its spectrum, and its counts of early returns."""
@@ -96,8 +86,8 @@ def estimate(
     parts = [delayed(_reduce)(shard, starts[-1]) for shard in dealt.to_delayed()]
     summary, returns = tree_reduced(_add, parts, client)
     result = summary.estimate(method, level=level)
-    faults = _twins(openings) + (_CORRELATED,) * (counts is None and returns_too_soon(returns))
-    return replace(result, reliable=False, warnings=faults + result.warnings) if faults else result
+    faults = twin_partitions.examine(openings) + (rows_correlated.examine(returns) if counts is None else ())
+    return result.with_findings(faults + result.findings)
 
 
 def _check(dataframe: Any, columns: _Columns, shards: int | None) -> None:
@@ -131,19 +121,10 @@ def _survey(partition: Any, columns: _Columns) -> tuple[int, list[bytes]]:
     for size in sizes:
         head = partition.iloc[:size]
         keys = _keys(head, columns)
-        if len(np.unique(keys)) >= _OPENING_STATES:
+        if len(np.unique(keys)) >= twin_partitions.MIN_STATES:
             counts = b"" if columns.counts is None else head[columns.counts].to_numpy(np.float64).tobytes()
             digests.append(hashlib.blake2b(keys.tobytes() + counts, digest_size=16).digest())
     return len(partition), digests
-
-
-def _twins(openings: tuple[list[bytes], ...]) -> tuple[str, ...]:
-    places: dict[bytes, int] = {}
-    for place, digests in enumerate(openings):
-        for digest in digests:
-            if (first := places.setdefault(digest, place)) != place:
-                return (_TWINS.format(first, place),)
-    return ()
 
 
 def _records(partition: Any, columns: _Columns, dtypes: Any, start: int, stop: int) -> Any:

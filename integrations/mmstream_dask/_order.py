@@ -12,7 +12,6 @@ interleaved or where the partitions are cut.
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 Ints = NDArray[np.int64]
 
@@ -20,7 +19,6 @@ NEVER = np.iinfo(np.int64).max
 """The second row of a state that has only one."""
 
 _LEVELS = 48
-_ALARM = 1e-3
 
 
 def first_two(groups: Ints, rows: Ints) -> tuple[Ints, Ints]:
@@ -40,10 +38,3 @@ def early_returns(first: Ints, second: Ints, counts: Ints, total_rows: int) -> I
     chances = -np.expm1(counts * np.log1p(-share))
     levels = np.minimum(-np.log2(chances), _LEVELS - 1).astype(np.int64)
     return np.bincount(levels, minlength=_LEVELS)[::-1].cumsum()[::-1]
-
-
-def returns_too_soon(returns: Ints) -> bool:
-    """Tell whether any of those counts is beyond its binomial tail."""
-    levels = np.flatnonzero(returns[1:]) + 1
-    tails = special.betainc(returns[levels], returns[0] - returns[levels] + 1, 0.5**levels)
-    return bool((tails < _ALARM / _LEVELS).any())

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Hashable
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -25,7 +26,7 @@ def broken_moves(sampler: Any) -> Findings:
 
 
 def _verdict(move: Any) -> Findings:
-    if not isinstance(move, moves.RedBlueMove) or type(move).get_proposal in _SOUND or not type(move).__hash__:
+    if not isinstance(move, moves.RedBlueMove) or type(move).get_proposal in _SOUND or not isinstance(move, Hashable):
         return ()
     if move not in _VERDICTS:
         state = np.random.get_state()  # noqa: NPY002 (a move may draw from it)

@@ -11,7 +11,7 @@ import pytest
 from benchmarks.discrete_targets import TARGETS, ising, selection, zipf
 from benchmarks.scoring import accumulate, score
 from mmstream import MassAccumulator
-from mmstream.estimators.analysis import METHODS
+from mmstream.references.seen.reference import SeenReference
 
 FOUR = ["Ising 4x5", "Zipf", "variable selection", "log-normal"]
 
@@ -29,7 +29,7 @@ def test_independent_draws(name):
     assert score(estimates, target.log_z + 2 * result.error).covered < 0.7
 
 
-@pytest.mark.parametrize("method", [method for method in METHODS if method not in ("auto", "ipw")])
+@pytest.mark.parametrize("method", [method for method in SeenReference.METHODS if method != "ipw"])
 def test_every_method_has_an_honest_error_bar(method):
     target = zipf()
     runs = target.sample((150, 1000), np.random.default_rng(2))

@@ -8,8 +8,7 @@ import pytest
 from benchmarks.discrete_targets import Table, ising, selection, uniform, zipf
 from benchmarks.scoring import accumulate, score
 from mmstream import MassAccumulator
-from mmstream.estimators import advice
-from mmstream.estimators.analysis import METHODS
+from mmstream.references.seen.reference import SeenReference
 
 UP, DOWN = 0, 2**20 - 1
 
@@ -27,12 +26,12 @@ def share_warned(results, words):
     return np.mean([any(words in warning for warning in estimate.warnings) for estimate in results])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["auto", *SeenReference.METHODS])
 @pytest.mark.parametrize("anytime", [False, True])
 def test_no_draws_no_repeats_and_one_state(method, anytime):
     empty = MassAccumulator().estimate(method, anytime=anytime)
     assert math.isnan(empty.log_z)
-    assert empty.warnings == (advice.NO_DRAWS,)
+    assert empty.codes == ("no-draws",)
 
     accumulator = accumulate(np.arange(500), np.zeros(500))
     spread = accumulator.estimate(method, anytime=anytime)
@@ -42,7 +41,7 @@ def test_no_draws_no_repeats_and_one_state(method, anytime):
 
     stuck = accumulate(np.zeros(5000), np.full(5000, 3.0)).estimate(method, anytime=anytime)
     assert stuck.log_z == pytest.approx(3.0, abs=1e-3)
-    assert advice.ONE_STATE in stuck.warnings
+    assert "one-state" in stuck.codes
 
 
 def test_every_state_seen(rng):
@@ -110,7 +109,7 @@ def test_a_chain_that_has_lost_its_order(rng, make):
         distinct, counts = np.unique(chain, return_counts=True)
         counted = MassAccumulator()
         counted.update_many(distinct, target.log_p[distinct], counts=counts)
-        assert advice.OVERDISPERSED in counted.estimate().warnings
+        assert "overdispersed" in counted.estimate().codes
 
 
 def test_walkers_that_start_at_minus_infinity(rng):
@@ -122,22 +121,20 @@ def test_walkers_that_start_at_minus_infinity(rng):
     assert result.covered >= 0.8
     assert result.flagged <= 0.2
     assert accumulate(chains[0], log_p[chains[0]]).skipped == np.isinf(log_p[chains[0]]).sum() > 0
-    assert estimates(target, [np.zeros(50, int)])[0].warnings == (advice.ALL_SKIPPED,)
+    assert estimates(target, [np.zeros(50, int)])[0].codes == ("all-skipped",)
 
 
 def test_merged_runs_that_never_meet_or_disagree(rng):
     def merged(target, *runs):
         first, second = (accumulate(run, target.log_p[run]) for run in runs)
-        return first.merge(second).estimate().warnings
+        return first.merge(second).estimate().codes
 
     cold, target = ising(1.0, 0.0), selection()
-    assert advice.RUNS_NEVER_MEET in merged(cold, *cold.walk(2, 20_000, 1, rng, [UP, DOWN]))
+    assert "runs-never-meet" in merged(cold, *cold.walk(2, 20_000, 1, rng, [UP, DOWN]))
     chains, colder = target.walk(2, 5000, 8, rng), target.tempered(1.3).walk(1, 5000, 8, rng)[0]
-    assert advice.RUNS_DISAGREE in merged(target, chains[0], colder)
+    assert "runs-disagree" in merged(target, chains[0], colder)
     assert merged(target, *chains) == ()
 
     states = target.sample((2, 3000), rng)
     relabelled = accumulate(states[1] + 2**16, target.log_p[states[1]])
-    assert (
-        advice.RUNS_NEVER_MEET in accumulate(states[0], target.log_p[states[0]]).merge(relabelled).estimate().warnings
-    )
+    assert "runs-never-meet" in accumulate(states[0], target.log_p[states[0]]).merge(relabelled).estimate().codes

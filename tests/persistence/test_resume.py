@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mmstream.estimators.advice import REPLAYED
 
 from checkpoints.kinds import OPTIONS, STATES, assert_same, begun, observed, part, stream
 from mmstream import MassAccumulator
@@ -95,13 +94,13 @@ def test_a_seed_used_again_after_a_resume_is_flagged(seeds, flagged, tmp_path):
     for seed in seeds:
         acc.update_many(**stream("independent", 1500, seed))
         acc = through_file(acc, tmp_path)
-    assert (REPLAYED in acc.estimate().warnings) == flagged
+    assert ("replayed" in acc.estimate().codes) == flagged
 
 
 def test_a_saved_merge_still_knows_its_runs(tmp_path):
     acc = through_file(begun("merged"), tmp_path)
     acc.update_many(**stream("merged", 300, seed=102))
-    assert REPLAYED in acc.estimate().warnings
+    assert "replayed" in acc.estimate().codes
 
 
 def test_walkers_that_stand_still_across_resumes_are_no_replay(tmp_path):
@@ -109,4 +108,4 @@ def test_walkers_that_stand_still_across_resumes_are_no_replay(tmp_path):
     for states in (np.arange(40), np.arange(40, 80), np.arange(40, 80)):
         acc.update_many(states, np.zeros(40), chain=np.arange(40))
         acc = through_file(acc, tmp_path)
-    assert REPLAYED not in acc.estimate().warnings
+    assert "replayed" not in acc.estimate().codes

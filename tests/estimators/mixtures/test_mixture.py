@@ -7,7 +7,6 @@ from scipy.optimize import brentq
 from benchmarks.ladder import Ladder
 from benchmarks.scoring import score
 from mmstream import InputError, MassAccumulator
-from mmstream.estimators import advice
 
 LOG_STATES = 16 * math.log(2)
 
@@ -64,7 +63,7 @@ def test_a_harmonic_mean_on_a_few_huge_weights_is_flagged_and_auto_avoids_it():
         accumulator = cold.accumulate(run)
         for method in ("ipw", "plain", "rb-exact"):
             harmonic = accumulator.anchored(0, log_total=LOG_STATES, gamma=1, method=method)
-            assert advice.heavy_weights(0) in harmonic.warnings
+            assert "heavy-component" in harmonic.codes
         assert accumulator.anchored(0, log_total=LOG_STATES).log_z == accumulator.estimate().log_z
         assert [estimate.reliable for estimate in accumulator.components()][::4] == [False, True]
 
@@ -88,7 +87,7 @@ def test_an_anchor_gives_z_with_no_repeats():
 
 def test_a_wrong_total_is_flagged_or_refused(ladder):
     accumulator = ladder.accumulate(ladder.target.sample(3000, np.random.default_rng(4)))
-    assert advice.ANCHORS_DISAGREE in accumulator.anchored(0, log_total=LOG_STATES + math.log(2)).warnings
+    assert "anchors-disagree" in accumulator.anchored(0, log_total=LOG_STATES + math.log(2)).codes
     for options, cause in (
         ({"log_total": 0.0}, "already give"),
         ({"log_total": 12, "gamma": 2}, "from 0 to 1"),

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.continuous_targets import TARGETS, Density, gaussian, piled, two_modes
 from benchmarks.scoring import accumulate, score
 from mmstream import InputError, MassAccumulator
-from mmstream.estimators import advice
+from mmstream.references.grid.reference import GridReference
 
 
 def estimates(density, runs, steps, seed=0):
@@ -63,9 +63,9 @@ def test_edges_that_the_fence_misses_are_flagged(inside, dimensions):
 
 
 def test_what_is_beyond_the_method_is_flagged():
-    assert estimates(gaussian(30), 1, 1000)[0].warnings == (advice.NO_GRID["large"],)
+    assert estimates(gaussian(30), 1, 1000)[0].codes == ("too-many-for-grid",)
     assert not any(estimate.reliable for estimate in estimates(gaussian(18), 2, 3000))
-    assert estimates(gaussian(2), 1, 50)[0].warnings == (advice.NO_GRID[""],)
+    assert estimates(gaussian(2), 1, 50)[0].codes == ("warm-up",)
     far = Density(two_modes(200).log_prob, 0.0, np.zeros(2))
     starts = np.array([[0.0, 0.0], [200.0, 0.0]])[np.arange(32) % 2]
     points = starts + np.random.default_rng(0).normal(size=(2000, 32, 2)) * np.where(starts[:, :1], 0.6, 1.0)
@@ -82,7 +82,7 @@ def test_chains_in_turn_and_merged_runs_must_meet(offsets, reliable):
             accumulator.update_many(points + offset, normal(points), chain=chain)
         merged = merged.merge(alone)
     assert in_turn.estimate().reliable == merged.estimate().reliable == reliable
-    assert (advice.RUNS_NEVER_MEET in merged.estimate().warnings) != reliable
+    assert ("runs-never-meet" in merged.estimate().codes) != reliable
 
 
 def test_a_discrete_dimension_is_summed_over_and_must_be_declared():
@@ -93,14 +93,14 @@ def test_a_discrete_dimension_is_summed_over_and_must_be_declared():
     estimate = accumulate(points, log_p, continuous=True, discrete=[2]).estimate()
     assert estimate.reliable
     assert abs(estimate.log_z - math.log(6)) < 4 * estimate.stderr < 0.04
-    assert accumulate(points, log_p, continuous=True).estimate().warnings == (advice.NO_GRID["whole"],)
+    assert accumulate(points, log_p, continuous=True).estimate().codes == ("whole-coordinate",)
 
 
 def test_the_unseen_share_is_that_of_fresh_draws_that_find_a_new_cell():
     points = np.random.default_rng(3).normal(size=(41_000, 8))
     accumulator = accumulate(points[:40_000], normal(points[:40_000]), continuous=True)
     estimate = accumulator.estimate()
-    outside = accumulator._space.grid.locate(points[40_000:])[2]
+    outside = accumulator._panel.one(GridReference, "").grid.locate(points[40_000:])[2]
     accumulator.update_many(points[40_000:], normal(points[40_000:]))
     missed = accumulator.M - estimate.states + outside.sum()
     assert estimate.missing_fraction == pytest.approx(missed / 1000, abs=0.08)
@@ -136,8 +136,8 @@ def test_bad_points_are_named_and_cost_nothing(points, cause):
 @pytest.mark.parametrize("dimensions", [2, 3, 5])
 def test_a_parameter_left_out_of_the_points_is_flagged(dimensions):
     for points in np.random.default_rng(4).normal(size=(5, 14_000, dimensions)):
-        assert advice.ROUGH in accumulate(points[:, 1:], normal(points), continuous=True).estimate().warnings
-        assert advice.ROUGH not in accumulate(points, normal(points), continuous=True).estimate().warnings
+        assert "rough" in accumulate(points[:, 1:], normal(points), continuous=True).estimate().codes
+        assert "rough" not in accumulate(points, normal(points), continuous=True).estimate().codes
 
 
 def test_real_numbers_taken_as_discrete_states_get_the_hint():
