@@ -1,0 +1,1 @@
+"""The parts of the autoregressive family. Arrays here are (coordinate, point), in single precision."""
