@@ -7,6 +7,7 @@ from typing import Any
 from pymc.distributions.transforms import _default_transform
 
 from mmstream import InputError
+from mmstream_pymc._atoms import refuse_point_masses
 
 _WHOLE_SUPPORT = {
     "LogTransform",
@@ -22,7 +23,6 @@ _WHOLE_SUPPORT = {
 _IMPROPER = {"FlatRV", "HalfFlatRV"}
 _NO_CONSTANT = {"CARRV", "ICARRV", "_LKJCholeskyCovRV", "LKJCorrRV", "_LKJCorr"}
 _RANDOM = {"SimulatorRV", "MinibatchRandomVariable"}
-_ATOMS = {"CensoredRV", "_HurdleRV"}
 
 
 def check_model(model: Any, normalised: bool) -> None:
@@ -33,12 +33,7 @@ def check_model(model: Any, normalised: bool) -> None:
                 f"{rv.name!r} is simulated or scaled from a minibatch, so the model has no exact log density. "
                 "Use a model with its full likelihood."
             )
-    for rv in model.free_RVs:
-        if _kinds(rv, model) & _ATOMS and rv.dtype.startswith("float"):
-            raise InputError(
-                f"{rv.name!r} is unobserved and has point masses beside its density, which cannot be integrated "
-                "together. Sample the uncensored variable and clip it, or give the point mass a discrete indicator."
-            )
+    refuse_point_masses(model)
     if not normalised:
         return
     for rv in model.basic_RVs:
