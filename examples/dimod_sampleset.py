@@ -12,9 +12,10 @@ annealer = SimulatedAnnealingSampler()
 
 accumulator = None
 for seed in range(3):
-    # Held at one temperature, the annealer is a Metropolis sampler, and each read is a run of its own.
+    # Held at one temperature, the annealer is a Markov chain, and each read is a run of its own.
+    # Its default Metropolis updates never reach equilibrium on some graphs, such as a ring.
     reads = annealer.sample(
-        bqm, num_reads=1000, seed=seed, beta_range=(BETA, BETA), num_sweeps=100, randomize_order=True
+        bqm, num_reads=1000, seed=seed, beta_range=(BETA, BETA), num_sweeps=200, proposal_acceptance_criteria="Gibbs"
     )
     accumulator = mmstream_dimod.from_sampleset(reads, beta=BETA, bqm=bqm, accumulator=accumulator)
 
