@@ -7,7 +7,8 @@ from mmstream.checks import Check, Findings
 CHECK = Check(
     "annealed",
     "The reads come from an anneal that ended at beta={ended}, so they are not Boltzmann draws "
-    "at beta={beta}. Sample with beta_range=({beta}, {beta}) and enough sweeps to reach equilibrium.",
+    "at beta={beta}. Sample with beta_range=({beta}, {beta}), proposal_acceptance_criteria='Gibbs' "
+    "and enough sweeps to reach equilibrium.",
 )
 
 TOLERANCE = 1e-6
