@@ -1,0 +1,73 @@
+"""Mixtures of the other families, for several modes."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmstream._types import Floats
+from mmstream.references.fitted.clusters import clusters
+from mmstream.references.fitted.families import autoregressive, gaussian, student
+from mmstream.references.fitted.frame import DegenerateError, Frame
+from mmstream.references.fitted.lesson import Family, Lesson
+from mmstream.references.fitted.model import Model
+
+_ROUNDS = 4
+_CRISP = 0.97
+"""Modes are apart if a draw belongs to its likeliest component with this chance, on average."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture(Model):
+    log_weights: Floats
+    components: tuple[Model, ...]
+
+    @property
+    def width(self) -> int:
+        return self.components[0].width
+
+    def log_shares(self, points: Floats) -> Floats:
+        """Return the log chance that each point came from each component, as (component, point)."""
+        terms = np.maximum(self._terms(points), -1e300)
+        return terms - np.logaddexp.reduce(terms)
+
+    def _terms(self, points: Floats) -> Floats:
+        return np.array([part.log_density(points) for part in self.components]) + self.log_weights[:, None]
+
+    def _log_density(self, points: Floats) -> Floats:
+        return np.logaddexp.reduce(self._terms(points))
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Floats:
+        counts = rng.multinomial(count, np.exp(self.log_weights))
+        return rng.permutation(np.vstack([part.draw(n, rng) for part, n in zip(self.components, counts, strict=True)]))
+
+
+def candidates(lesson: Lesson) -> Iterator[Model]:
+    with suppress(DegenerateError):
+        groups = clusters(lesson.points, lesson.efficiency)
+        if len(groups) < 2:
+            return
+        log_sizes = np.log([len(group) / len(lesson.points) for group in groups])
+        mixture = Mixture(log_sizes, tuple(gaussian.Gaussian(Frame.around(group)) for group in groups))
+        crisp = np.exp(mixture.log_shares(lesson.points).max(axis=0)).mean() > _CRISP
+        for _ in range(1 if crisp else _ROUNDS):
+            mixture = _refitted(mixture, lesson, [gaussian.candidates])
+        yield mixture
+        if crisp:
+            yield _refitted(mixture, lesson, [gaussian.candidates, student.candidates, autoregressive.candidates])
+
+
+def _refitted(mixture: Mixture, lesson: Lesson, families: Sequence[Family]) -> Mixture:
+    """Fit each component to its share of p. The weights come from log p too, and not from where the chains sit."""
+    log_shares = mixture.log_shares(lesson.all_points)
+    owners = (log_shares + lesson.rng.gumbel(size=log_shares.shape)).argmax(axis=0)
+    components, log_masses = [], []
+    for index, log_share in enumerate(log_shares):
+        part = lesson.part(owners == index, lesson.all_log_p + log_share)
+        components.append(part.best_of(families))
+        log_masses.append(float(np.median(part.log_p - components[-1].log_density(part.points))))
+    if not np.isfinite(log_masses).all():
+        raise DegenerateError
+    log_weights = np.array(log_masses) - max(log_masses)
+    return Mixture(log_weights - np.logaddexp.reduce(log_weights), tuple(components))

@@ -1,0 +1,116 @@
+"""Cut from a model the half-spaces in which it has mass and the draws have none.
+
+Any cut is allowed, since the model's own samples give the mass that is left. A needless one only loses a few draws.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmstream._types import Floats, Mask
+from mmstream.references.fitted.lesson import Lesson
+from mmstream.references.fitted.model import Model
+from mmstream.references.fitted.planes import empty_side
+
+_SCREENED = 1 << 13
+_MOST_PLANES, _MOST_SEARCHES = 400, 12
+_LEAST_LEFT = 0.02
+"""Fences that would leave less than this share of a model are not put up, as its total would be poorly known."""
+_ALIKE = 30.0
+"""The sum or difference of two coordinates is tried if their spreads are within this factor."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fenced(Model):
+    """A model where (x - centre) · normal ≤ limit for each row of ``normals``. ``left`` of ``tried`` samples were."""
+
+    inner: Model
+    centre: Floats
+    normals: Floats
+    limits: Floats
+    left: int
+    tried: int
+
+    @property
+    def width(self) -> int:
+        return self.inner.width
+
+    @property
+    def cut(self) -> float:
+        return 1 - self.left / self.tried
+
+    @property
+    def variance(self) -> float:
+        return self.cut / self.left
+
+    def holds(self, points: Floats) -> Mask:
+        return ((points - self.centre) @ self.normals.T <= self.limits).all(axis=1)
+
+    def _log_density(self, points: Floats) -> Floats:
+        return np.where(self.holds(points), self.inner.log_density(points) - math.log1p(-self.cut), -np.inf)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Floats:
+        points = np.empty((0, self.width))
+        while len(points) < count:
+            more = self.inner.draw(min(_SCREENED, round((count - len(points)) / (1 - self.cut)) + 16), rng)
+            points = np.vstack([points, more[self.holds(more)]])
+        return points[:count]
+
+
+def fenced(model: Model, lesson: Lesson) -> Model:
+    """Return the model with the fences that it needs, if any."""
+    frame, effective, d = lesson.frame, lesson.effective, model.width
+    draws = lesson.all_points - frame.centre
+    count = int(min(2 * _SCREENED, max(2048, 8 * effective)))
+    samples = model.draw(count, lesson.rng) - frame.centre
+    few = draws[:: -(-len(draws) // _SCREENED)]
+    # A true model has about 1/n of its mass beyond the farthest of n draws, and log k times that in the worst of k ways.
+    chance = (2 + math.log(2 * d * d)) / min(effective, count)
+    normals, limits = [], []
+
+    def put_up(normal: Floats, least: float) -> bool:
+        nonlocal samples
+        limit = float((draws @ normal).max())
+        inside = samples @ normal <= limit
+        if worth := count * least < (~inside).sum() and inside.sum() > _LEAST_LEFT * count:
+            normals.append(normal)
+            limits.append(limit)
+            samples = samples[inside]
+        return bool(worth)
+
+    for normal in _simple_normals(few, samples, chance)[:_MOST_PLANES]:
+        put_up(normal, chance * len(samples) / count)
+    for _ in range(_MOST_SEARCHES if d > 1 else 0):
+        found = empty_side(few @ frame.inverse.T, samples[:_SCREENED] @ frame.inverse.T)
+        if not any(put_up(normal @ frame.inverse, (chance + d / effective) * len(samples) / count) for normal in found):
+            break
+    if not normals:
+        return model
+    fence = Fenced(model, frame.centre, np.array(normals), np.array(limits), 1, 1)
+    pieces = round(min(max(2 * effective * (1 + 100 * (1 - len(samples) / count)), 2 * _SCREENED), 400 * lesson.effort + 2e4) / _SCREENED)
+    left = sum(int(fence.holds(model.draw(_SCREENED, lesson.rng)).sum()) for _ in range(pieces))
+    return Fenced(model, fence.centre, fence.normals, fence.limits, left, pieces * _SCREENED)
+
+
+def _simple_normals(draws: Floats, samples: Floats, least: float) -> list[Floats]:
+    """Return the axes, sums and differences with more than this share of the samples beyond the draws, most first."""
+    found = []
+    for normals, (of_draws, of_samples) in _simple_directions(draws, samples):
+        for sign, beyond in ((1, of_samples > of_draws.max(axis=1)[:, None]), (-1, of_samples < of_draws.min(axis=1)[:, None])):
+            shares = np.count_nonzero(beyond, axis=1) / len(samples)
+            found += [(shares[row], sign * normals[row]) for row in np.flatnonzero(shares > least)]
+    return [normal for _, normal in sorted(found, key=lambda pair: -pair[0])]
+
+
+def _simple_directions(*clouds: Floats) -> Iterator[tuple[Floats, list[Floats]]]:
+    spread, axes = clouds[0].std(axis=0), np.eye(clouds[0].shape[1])
+    yield axes, [cloud.T for cloud in clouds]
+    columns = [np.ascontiguousarray((cloud / spread).clip(-1e9, 1e9).T, np.float32) for cloud in clouds]
+    for i in range(1, len(axes)):
+        ratios = spread[:i] / spread[i]
+        if (others := np.flatnonzero((ratios < _ALIKE) & (ratios > 1 / _ALIKE))).size:
+            scaled = [rows[others] * ratios[others, None].astype(np.float32) for rows in columns]
+            for sign, combine in ((1, np.add), (-1, np.subtract)):
+                yield axes[i] + sign * axes[others], [combine(a[i], b) for a, b in zip(columns, scaled, strict=True)]
