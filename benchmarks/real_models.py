@@ -1,7 +1,10 @@
 """Models of real data whose evidence is known. Every density keeps all its constants.
 
 The data are not part of this project. Each function takes the folder that MMSTREAM_REFERENCE_DATA names. Scales are
-sampled as their logs, with the Jacobian. A ``log_z`` with no comment is good to 0.004, by long importance sampling.
+sampled as their logs, with the Jacobian.
+
+Each ``log_z`` comes from quadrature or long importance sampling. One with five decimals is good to 0.00005, one with
+four to 0.0004, and one with three to 0.004. An error smaller than that cannot be measured.
 """
 
 import math
@@ -79,7 +82,7 @@ def _logistic(y: np.ndarray, columns: np.ndarray, prior_scale: float, log_z: flo
 def pima(folder: Path, model: int) -> Density:
     """Logistic regression for diabetes, without (1) and with (2) age; Friel and Wyse 2012."""
     data = _table(folder, "pima_indian.dat")
-    columns, log_z = {1: ([1, 2, 5, 6], -257.232), 2: ([1, 2, 5, 6, 7], -259.857)}[model]
+    columns, log_z = {1: ([1, 2, 5, 6], -257.23258), 2: ([1, 2, 5, 6, 7], -259.85760)}[model]
     return _logistic(data[:, 0], data[:, columns], 10.0, log_z)
 
 
@@ -147,7 +150,7 @@ def planets(folder: Path, count: int) -> Density:
         total = variances + np.expm1(x[..., 1:2]) ** 2
         return np.where(inside, prior - ((residuals @ axes) ** 2 / total + np.log(total)).sum(axis=-1) / 2, -np.inf)
 
-    log_z = (-488.097, -441.590, -390.772)[count]
+    log_z = (-488.09598, -441.590, -390.772)[count]
     return Density(quiet(log_prob), log_z, np.array(start), BALL / 10, [(float(a), float(b)) for a, b in bounds])
 
 
@@ -181,7 +184,7 @@ def eight_schools(folder: Path) -> Density:
         prior = _normal(x[..., :1], math.log(5)) + log_ratio - _softplus(2 * log_ratio) + _normal(x[..., 2:])
         return constant + prior + _normal((y - effects) / sigma)
 
-    return _near_peak(log_prob, -31.3113, np.r_[0, 1, np.zeros(len(y))], held=[1])
+    return _near_peak(log_prob, -31.31135, np.r_[0, 1, np.zeros(len(y))], held=[1])
 
 
 def hierarchical(folder: Path, free_mean: bool) -> Density:
@@ -194,7 +197,7 @@ def hierarchical(folder: Path, free_mean: bool) -> Density:
         prior += _log_of_gamma(-log_variance, 1, 1) + _normal(effects - mean, log_variance / 2)
         return prior + _normal(y - effects)
 
-    return _near_peak(log_prob, -37.7983 if free_mean else -37.5341, np.zeros(1 + free_mean + len(y)), held=[0])
+    return _near_peak(log_prob, -37.79831 if free_mean else -37.53413, np.zeros(1 + free_mean + len(y)), held=[0])
 
 
 def seeds(folder: Path, centred: bool) -> Density:
@@ -210,7 +213,7 @@ def seeds(folder: Path, centred: bool) -> Density:
         odds = coefficients @ design + (raw if centred else raw * np.exp(log_scale)[..., None])
         return constant + prior + odds @ sprouted - _softplus(odds) @ sown
 
-    return _near_peak(log_prob, -73.406, np.r_[2.5, np.zeros(4 + len(sown))], held=[0])
+    return _near_peak(log_prob, -73.4060, np.r_[2.5, np.zeros(4 + len(sown))], held=[0])
 
 
 def brownian(folder: Path) -> Density:
@@ -223,7 +226,7 @@ def brownian(folder: Path) -> Density:
         prior = _normal(x[..., :2], math.log(2)) + _normal(np.diff(path, prepend=0.0), x[..., 0])
         return prior + _normal(y[seen] - path[..., seen], x[..., 1])
 
-    return _near_peak(log_prob, 1.1877, np.r_[-2.2, -2.2, np.zeros(len(y))], held=[0, 1])
+    return _near_peak(log_prob, 1.18775, np.r_[-2.2, -2.2, np.zeros(len(y))], held=[0, 1])
 
 
 def turtles(folder: Path, clutch_effects: bool) -> Density:
@@ -242,8 +245,8 @@ def turtles(folder: Path, clutch_effects: bool) -> Density:
         return prior + special.log_ndtr((2 * y - 1) * score).sum(axis=-1)
 
     if clutch_effects:
-        return _near_peak(log_prob, -156.720, np.r_[0, 0, -2.3, np.zeros(len(labels))], held=[2])
-    return _near_peak(log_prob, -156.4786, np.zeros(2))
+        return _near_peak(log_prob, -156.7197, np.r_[0, 0, -2.3, np.zeros(len(labels))], held=[2])
+    return _near_peak(log_prob, -156.47858, np.zeros(2))
 
 
 MODELS: dict[str, Callable[[Path], Density]] = {
