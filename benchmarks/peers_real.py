@@ -10,9 +10,11 @@ import math
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -90,7 +92,10 @@ def by_morphz(density: Density, points: np.ndarray, log_p: np.ndarray, seed: int
 
     np.random.seed(seed)  # noqa: NPY002 (MorphZ draws from the global generator.)
     names = [f"x{index}" for index in range(dimensions)]
-    with tempfile.TemporaryDirectory() as folder:
+    # By default version 0.4.4 shuffles each coordinate on its own before fitting, which erases every correlation.
+    # The option that stops this cannot be passed through ``evidence``.
+    unshuffled = partial(morphZ.Morph_Group, shuffle_samples=False)
+    with tempfile.TemporaryDirectory() as folder, mock.patch("morphZ.morph.Morph_Group", unshuffled):
         # Left to itself, MorphZ picks its pairs from all the draws, at a cost that is quadratic in their number.
         few = draws[: fitted_log_p.size : max(1, fitted_log_p.size // GROUPING_DRAWS)]
         compute_and_save_tc(few, names=names, out_path=folder, show_progress=False, auto_thin=False)
