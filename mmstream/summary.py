@@ -8,12 +8,16 @@ import numpy as np
 
 from mmstream._types import Ints
 from mmstream.checks import (
+    Findings,
+    correlated,
+    declared_markov,
     distinct,
     no_draws,
     one_state,
     replayed,
     runs_never_meet,
     shuffled,
+    undecided,
 )
 from mmstream.errors import InputError, quote
 from mmstream.estimators.analysis import Analysis
@@ -22,10 +26,11 @@ from mmstream.estimators.independent.sample import LIVE_METHODS, Sample
 from mmstream.estimators.intervals import Fit, finish, interval
 from mmstream.inputs.batch import as_states
 from mmstream.inputs.options import check_interval, one_of
-from mmstream.inputs.settings import Settings
+from mmstream.inputs.settings import is_whole
 from mmstream.persistence import migrations
 from mmstream.results import Estimate
 from mmstream.tally.keys import mix, state_keys
+from mmstream.tally.runs import Order
 from mmstream.tally.states import States
 
 
@@ -46,11 +51,14 @@ class Summary:
         self.N, self.M = tally.draws, tally.table.size
         self._spectrum = copy.deepcopy(tally.spectrum)
         self._repeat_log_p = tally.repeat_log_p
-        self._settings = tally.settings
+        self._log_domain_size = tally.settings.log_domain_size
         self._findings = analysis.record.findings
-        order = (*analysis.dependence, *shuffled.examine(analysis.orders)) if tally.draws else ()
+        # The shards' orders are tested together: one by one, some of many would fail by chance.
+        self._orders: list[Any] = [tuple(order) for order in analysis.orders] if tally.draws else []
+        self._undeclared = bool(tally.draws and tally.settings.draws == "auto" and not tally.aggregated)
+        chain = declared_markov.CHECK.when(tally.draws and tally.settings.draws == "markov")
         apart = runs_never_meet.examine(tally.meetings, analysis.fit("ipw"), None) if tally.meetings else ()
-        self._sampling = distinct((*order, *apart, *replayed.CHECK.when(analysis.record.identity.replayed)))
+        self._sampling = distinct((*chain, *apart, *replayed.CHECK.when(analysis.record.identity.replayed)))
         self._profile = count_profile(tally.table.log_masses, tally.table.counts)
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -62,8 +70,10 @@ class Summary:
         total._repeat_log_p += other._repeat_log_p
         total._findings = distinct(self._findings + other._findings)
         total._sampling = distinct(self._sampling + other._sampling)
-        if self._settings.log_domain_size != other._settings.log_domain_size:
-            total._settings = Settings.checked()
+        total._orders = self._orders + other._orders
+        total._undeclared = self._undeclared or other._undeclared
+        if self._log_domain_size != other._log_domain_size:
+            total._log_domain_size = None
         stacked = np.vstack([self._profile, other._profile])
         bins, place = np.unique(stacked[:, 0], return_inverse=True)
         total._profile = np.column_stack([bins, *(np.bincount(place, column) for column in stacked.T[1:])])
@@ -83,7 +93,8 @@ class Summary:
         """
         one_of("method", method, ("auto", *LIVE_METHODS))
         check_interval(level, inclusion)
-        if method == "auto" and self._settings.is_whole(self.M):
+        # Shards that share states can add up to more than the domain.
+        if method == "auto" and is_whole(self.M, self._log_domain_size) and not self._overfull:
             fit = Fit.exact(self._spectrum.log_seen)
         else:
             fit = self._fit("ipw" if method == "auto" else method, inclusion)
@@ -93,7 +104,19 @@ class Summary:
         if self.N == 0:
             return Fit.unknown(method, (no_draws.CHECK(),))
         sample = Sample(self._spectrum.nodes(), self.N, self.M, self._repeat_log_p, self._profile)
-        return sample.fit(method, inclusion).warned(*one_state.examine(self.M, self.N), *self._sampling)
+        return sample.fit(method, inclusion).warned(*one_state.examine(self.M, self.N), *self._sampling, *self._disorder)
+
+    @property
+    def _overfull(self) -> bool:
+        return self.M > 1 and is_whole(self.M - 1, self._log_domain_size)
+
+    @property
+    def _disorder(self) -> Findings:
+        if not self._orders or declared_markov.CHECK.among(self._sampling):
+            return ()
+        orders = [Order(*order) for order in self._orders]
+        early = undecided.examine(self.N) if self._undeclared else ()
+        return correlated.examine(orders) or early or shuffled.examine(orders)
 
 
 def state_shard(states: States, shards: int) -> Ints:

@@ -72,4 +72,5 @@ def ipw_reference(run):
         log_missing_mass=log_z + np.log(fraction),
         method="ipw",
         reliable=True,
+        warnings=(),
     )

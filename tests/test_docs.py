@@ -76,8 +76,8 @@ def test_nothing_is_exported_by_accident(name):
     assert visible == set(module.__all__)
 
 
-def test_integrations_use_only_public_names():
-    internal = {info.name for info in pkgutil.iter_modules(mmstream.__path__)}
+def test_integrations_use_only_public_names_and_the_checks():
+    internal = {info.name for info in pkgutil.iter_modules(mmstream.__path__)} - {"checks"}
     for path in (ROOT / "integrations").rglob("*.py"):
         assert not internal & set(re.findall(r"(?:from|import) mmstream\.(\w+)", path.read_text(encoding="utf-8"))), (
             path

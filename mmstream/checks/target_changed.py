@@ -15,6 +15,8 @@ CHECK = Check(
 
 MIN_BLOCKS = 16
 """Fewer leave too little from which to judge the noise."""
+MIN_BEFORE = 1 / 8
+"""The least share of the run before the point. While h is young its first blocks are far noisier than the rest."""
 P_VALUE = 1e-7
 """For the best of about a hundred points, and nominal: block means have longer tails than Student's."""
 
@@ -36,6 +38,7 @@ def examine(hits: Floats, exposure: Floats) -> Findings:
     rates = hits[used] / hits.sum() / weights
     shares, sums = weights.cumsum()[:-1], (weights * (rates - 1)).cumsum()[:-1]
     gains = sums**2 / np.maximum(shares * (1 - shares), 1e-300)
+    gains[shares < MIN_BEFORE] = 0
     # A rate is skewed upward, so the first or last block alone proves nothing.
     cut = 1 + int(gains[1:-1].argmax())
     levels = np.where(np.arange(len(rates)) <= cut, sums[cut] / shares[cut], -sums[cut] / (1 - shares[cut]))

@@ -26,6 +26,7 @@ from mmstream.estimators.independent.inclusion import Root
 from mmstream.estimators.independent.rao_blackwell import solve_rao_blackwell
 from mmstream.estimators.independent.sample import LIVE_METHODS, Sample
 from mmstream.estimators.intervals import Fit
+from mmstream.inputs.settings import is_whole
 from mmstream.tally.record import Record
 from mmstream.tally.runs import FinishedRun, Order, Scored
 from mmstream.tally.spectrum import Nodes
@@ -95,7 +96,7 @@ class Analysis:
     @property
     def whole(self) -> bool:
         """Whether every state of the domain has been seen."""
-        return self.tally.settings.is_whole(self.tally.table.size)
+        return is_whole(self.tally.table.size, self.tally.settings.log_domain_size)
 
     @cached_property
     def pooled(self) -> Pooled | None:

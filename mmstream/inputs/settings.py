@@ -28,10 +28,6 @@ class Settings:
     def components(self) -> int:
         return len(self.log_weights or ())
 
-    def is_whole(self, states: int) -> bool:
-        """Tell whether this many distinct states are the whole domain."""
-        return self.log_domain_size is not None and math.log(states + 0.5) > self.log_domain_size
-
     @classmethod
     def checked(cls, **options: Any) -> "Settings":
         """Build settings from what a user passed, or from a checkpoint."""
@@ -59,6 +55,11 @@ class Settings:
                 "leave them out with continuous=True."
             )
         return settings
+
+
+def is_whole(states: int, log_domain_size: float | None) -> bool:
+    """Tell whether this many distinct states are the whole domain."""
+    return log_domain_size is not None and math.log(states + 0.5) > log_domain_size
 
 
 def _weights(given: Any) -> tuple[float, ...] | None:

@@ -5,7 +5,6 @@ A pickle has no version number, so each part is told by its keys.
 
 from typing import Any
 
-from mmstream.inputs.settings import Settings
 from mmstream.persistence.sentences import CAUSES, findings_of
 
 Tree = dict[str, Any]
@@ -51,7 +50,8 @@ def summary(fields: Tree) -> Tree:
     if "_caveats" not in fields:
         return fields
     kept = {name: value for name, value in fields.items() if name != "_caveats"}
-    return kept | {"_findings": findings_of(fields["_caveats"]), "_sampling": (), "_settings": Settings.checked()}
+    unknown: Tree = {"_sampling": (), "_orders": [], "_undeclared": False, "_log_domain_size": None}
+    return kept | unknown | {"_findings": findings_of(fields["_caveats"])}
 
 
 def result(fields: Tree) -> Tree:

@@ -2,12 +2,10 @@ import os
 import re
 import subprocess
 import sys
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
-from mmstream import Estimate
 from mmstream.cli._output import Exit
 
 PAGE = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text(encoding="utf-8")
@@ -27,9 +25,10 @@ def test_the_examples_run(tmp_path):
     assert (tmp_path / "report.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_every_flag_field_and_exit_code_is_documented(run):
+def test_every_flag_field_and_exit_code_is_documented(run, draws):
     pages = PAGE + (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
     helps = "".join(run(f"{command} --help").out for command in ("estimate", "watch", "merge", "plot"))
     assert [flag for flag in set(re.findall(r"--[a-z][a-z-]*", helps)) if not re.search(rf"{flag}\b", pages)] == []
-    assert [field.name for field in fields(Estimate) if f"`{field.name}`" not in PAGE] == []
+    draws.write("a.csv", 1)
+    assert [field for field in run("estimate a.csv --json").json if f"`{field}`" not in PAGE] == []
     assert [code for code in Exit if f"| {code.value} |" not in PAGE] == []

@@ -165,7 +165,13 @@ def test_a_kill_on_either_side_of_a_reset(cleared, tmp_path):
     sampler = make(tmp_path)
     monitor = attach(sampler, checkpoint=tmp_path / "run.mms")
     sampler.run_mcmc(None, 10, **GO)
-    assert_same(observed(monitor.accumulator), unbroken(20))
+    plain = make()
+    expected = attach(plain)
+    plain.run_mcmc(start(), 10, **GO)
+    plain.reset()
+    plain.run_mcmc(None, 10, **GO)
+    assert expected.draws == 20 * WALKERS
+    assert_same(observed(monitor.accumulator), observed(expected.accumulator))
 
 
 @pytest.mark.parametrize("stored", [0, 5])
