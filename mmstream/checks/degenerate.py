@@ -4,7 +4,7 @@ from mmstream.checks import Check
 
 CHECK = Check(
     "degenerate",
-    "The recent draws do not fill the space, so no grid can be fitted. "
+    "The recent draws do not fill the space, so no density can be fitted. "
     "Check that the sampler moves, and leave out coordinates that are fixed or follow from the others.",
 )
 

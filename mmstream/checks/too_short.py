@@ -12,6 +12,8 @@ MIN_TIMES = 10
 """Autocorrelation times of log p that each chain needs after burn-in: three batches of three."""
 MIN_EFFECTIVE = 100
 """Independent draws that the chains need together, for a variance that is known to about 15%."""
+MIN_EFFECTIVE_SLOWEST = 50
+"""The same demand on the slowest coordinate. The least of many noisy counts is low by chance, hence the half."""
 MIN_DRAWS, MIN_STEPS = 500, 30
 """Draws in all and a chain, since log p need not show a chain's memory. Set on the calibration grid."""
 SLOW_BLOCKS = 2

@@ -1,7 +1,14 @@
 """No reference has been fitted yet."""
 
-from mmstream.checks import Check
+from mmstream.checks import Check, Findings
 
 CHECK = Check(
-    "warm-up", "The run is still in the warm-up from which the grid is fitted. Run for some thousands of steps."
+    "warm-up", "The run is still in the warm-up from which a reference is fitted. Run for some thousands of steps."
 )
+
+MIN_ROWS, ROWS_A_DIMENSION = 200, 5
+"""In each half of the run. A covariance from fewer is little better than none."""
+
+
+def examine(rows: int, dimensions: int) -> Findings:
+    return CHECK.when(rows < max(MIN_ROWS, ROWS_A_DIMENSION * dimensions))

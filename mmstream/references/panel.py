@@ -13,6 +13,7 @@ from mmstream.inputs.batch import Batch, unrolled
 from mmstream.inputs.points import checked_points, unbounded
 from mmstream.inputs.settings import Settings
 from mmstream.persistence.interrupts import uninterrupted
+from mmstream.references.fitted.reference import FittedReference
 from mmstream.references.grid.reference import GridReference
 from mmstream.references.protocol import Reference, Request
 from mmstream.references.seen.reference import SeenReference
@@ -24,6 +25,7 @@ from mmstream.tally.tally import Tally
 
 REFERENCES: list[type[Reference]] = [
     SeenReference,
+    FittedReference,
     GridReference,
 ]
 """In a tie, "auto" takes the earlier."""

@@ -30,7 +30,7 @@ class Chains:
             places, firsts = np.unique(which, return_index=True)
             for first, place in sorted(zip(firsts.tolist(), places.tolist(), strict=True)):
                 if labels[place] not in self._groups:
-                    fresh[labels[place]] = first, _deal(len(self) + len(fresh))
+                    fresh[labels[place]] = first, self._deal(len(self) + len(fresh))
         groups = [fresh[label][1] if label in fresh else self._groups.get(label, 0) for label in labels]
         return groups[which] if isinstance(which, int) else np.array(groups).take(which), fresh
 
@@ -48,12 +48,22 @@ class Chains:
         return list(self._groups)
 
     def restore(self, data: list[Any]) -> None:
-        self._groups = {label: _deal(number) for number, label in enumerate(data)}
+        self._groups = {label: self._deal(number) for number, label in enumerate(data)}
+
+    def _deal(self, number: int) -> int:
+        return int(groups_of(np.array([number]))[0])
 
 
-def _deal(number: int) -> int:
+class NumberedChains(Chains):
+    """Each chain is a group by itself."""
+
+    def _deal(self, number: int) -> int:
+        return number
+
+
+def groups_of(numbers: Ints) -> Ints:
     """Give the first chains a group each, and scatter the rest.
 
     Dealt in rounds, 64 walkers started half in one mode and half in another would make 32 alike groups.
     """
-    return number if number < GROUPS else int(mix(np.array([number], np.uint64))[0]) % GROUPS
+    return np.where(numbers < GROUPS, numbers, (mix(numbers.astype(np.uint64)) % np.uint64(GROUPS)).astype(np.int64))

@@ -7,14 +7,13 @@ import numpy as np
 
 from mmstream._types import Floats, Ints, Mask
 from mmstream.inputs.batch import Batch
-from mmstream.tally.cells import GROUPS
-from mmstream.tally.chains import Chains
+from mmstream.tally.chains import NumberedChains
 from mmstream.tally.keys import mix
 from mmstream.tally.saved import Saved, require
 
 _MOST_ROWS, _MOST_NUMBERS = 1 << 17, 5 << 20
 STAGES_PER_DOUBLING = 3
-_TIME, _GROUP, _LOG_P, _POINT = range(4)
+_TIME, _CHAIN, _LOG_P, _POINT = range(4)
 
 
 def capacity(width: int) -> int:
@@ -40,16 +39,24 @@ def lots(times: Floats) -> Floats:
 
 
 class Rows(NamedTuple):
-    """Draws in order of time. ``starts`` has the time and the group at which each chain began."""
+    """The share ``rate`` of a run's draws, in order. Chains go by number, and ``starts`` has the first time of each."""
 
     times: Floats
-    groups: Ints
+    chains: Ints
     log_p: Floats
     points: Floats
     starts: Floats
+    rate: float
 
     def where(self, chosen: Mask | Ints | slice) -> "Rows":
-        return Rows(self.times[chosen], self.groups[chosen], self.log_p[chosen], self.points[chosen], self.starts)
+        times, chains, log_p, points = (column[chosen] for column in self[:4])
+        return Rows(times, chains, log_p, points, self.starts, self.rate)
+
+    def before(self, time: float) -> "Rows":
+        return self.where(slice(int(self.times.searchsorted(time))))
+
+    def thinned(self, rate: float) -> "Rows":
+        return self.where(lots(self.times) < rate)._replace(rate=rate) if rate < self.rate else self
 
 
 class Sample(Saved):
@@ -62,7 +69,7 @@ class Sample(Saved):
     rate
         The share of those that it keeps.
     table : (row, 3 + width)
-        Time, chain group, log p and point.
+        Time, chain, log p and point.
     """
 
     FIELDS = ("length", "rate", "table", "starts")
@@ -71,8 +78,8 @@ class Sample(Saved):
     def __init__(self) -> None:
         self.length, self.rate = 0, 1.0
         self.table = self._room = np.empty((0, 0))
-        self.starts = np.empty((0, 2))
-        self.chains = Chains()
+        self.starts = np.empty(0)
+        self.chains = NumberedChains()
 
     def __len__(self) -> int:
         return len(self.table)
@@ -81,25 +88,28 @@ class Sample(Saved):
     def rows(self) -> Rows:
         """Views, which last until the next draw."""
         table = self.table
-        return Rows(table[:, _TIME], table[:, _GROUP].astype(np.int64), table[:, _LOG_P], table[:, _POINT:], self.starts)
+        chains = table[:, _CHAIN].astype(np.int64)
+        return Rows(table[:, _TIME], chains, table[:, _LOG_P], table[:, _POINT:], self.starts, self.rate)
 
     def add(self, batch: Batch) -> None:
         points = np.asarray(batch.states)
-        groups, fresh = self.chains.assign(batch.labels, batch.which)
+        numbers, fresh = self.chains.assign(batch.labels, batch.which)
         self.chains.adopt(fresh)
         if fresh:
-            self.starts = np.vstack([self.starts, np.array(list(fresh.values())) + np.array([self.length, 0])])
+            self.starts = np.append(self.starts, [self.length + first for first, _ in fresh.values()])
         times = np.arange(self.length, self.length + len(batch), dtype=np.float64)
         self.length += len(batch)
         self.thin(capacity(points.shape[1]) / start_of(stage_of(self.length) + 1))
         kept = lots(times) < self.rate if self.rate < 1 else slice(None)
-        columns = (times, np.broadcast_to(groups, len(times)), batch.log_p, points)
+        columns = (times, np.broadcast_to(numbers, len(times)), batch.log_p, points)
         self._append(np.column_stack([column[kept] for column in columns]))
 
     def _append(self, rows: Floats) -> None:
         old, new = len(self), len(self) + len(rows)
         if new > len(self._room) or not old:
-            self._room = np.empty((max(new, min(4 * new, round(1.02 * capacity(rows.shape[1] - _POINT)))), rows.shape[1]))
+            self._room = np.empty(
+                (max(new, min(4 * new, round(1.02 * capacity(rows.shape[1] - _POINT)))), rows.shape[1])
+            )
             self._room[:old] = self.table if old else 0
         self._room[old:new] = rows
         self.table = self._room[:new]
@@ -111,10 +121,16 @@ class Sample(Saved):
             if len(self):
                 self.table = self._room = self.table[lots(self.table[:, _TIME]) < rate]
 
+    def copy(self) -> "Sample":
+        """Return a sample that shares this one's rows, which never change."""
+        twin = Sample()
+        twin.restore(self.dump())
+        return twin
+
     def restore(self, data: dict[str, Any]) -> None:
         super().restore(data)
         require(0 < self.rate <= 1 and len(self) <= self.length, "the sample is larger than its run")
-        require(self.starts.shape == (len(self.chains), 2), "the sample's chains do not match their starts")
+        require(len(self.starts) == len(self.chains), "the sample's chains do not match their starts")
         require(np.isfinite(self.table).all() and np.isfinite(self.starts).all(), "the sample is not finite")
-        for groups in (self.starts[:, 1], self.table[:, _GROUP : _GROUP + 1]):
-            require(((groups >= 0) & (groups < min(GROUPS, len(self.chains)))).all(), "the sample has unknown chains")
+        numbers = self.table[:, _CHAIN : _CHAIN + 1]
+        require(((numbers >= 0) & (numbers < len(self.chains))).all(), "the sample has unknown chains")

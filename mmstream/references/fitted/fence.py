@@ -89,7 +89,10 @@ def fenced(model: Model, lesson: Lesson) -> Model:
     if not normals:
         return model
     fence = Fenced(model, frame.centre, np.array(normals), np.array(limits), 1, 1)
-    pieces = round(min(max(2 * effective * (1 + 100 * (1 - len(samples) / count)), 2 * _SCREENED), 400 * lesson.effort + 2e4) / _SCREENED)
+    pieces = round(
+        min(max(2 * effective * (1 + 100 * (1 - len(samples) / count)), 2 * _SCREENED), 400 * lesson.effort + 2e4)
+        / _SCREENED
+    )
     left = sum(int(fence.holds(model.draw(_SCREENED, lesson.rng)).sum()) for _ in range(pieces))
     return Fenced(model, fence.centre, fence.normals, fence.limits, left, pieces * _SCREENED)
 
@@ -98,7 +101,10 @@ def _simple_normals(draws: Floats, samples: Floats, least: float) -> list[Floats
     """Return the axes, sums and differences with more than this share of the samples beyond the draws, most first."""
     found = []
     for normals, (of_draws, of_samples) in _simple_directions(draws, samples):
-        for sign, beyond in ((1, of_samples > of_draws.max(axis=1)[:, None]), (-1, of_samples < of_draws.min(axis=1)[:, None])):
+        for sign, beyond in (
+            (1, of_samples > of_draws.max(axis=1)[:, None]),
+            (-1, of_samples < of_draws.min(axis=1)[:, None]),
+        ):
             shares = np.count_nonzero(beyond, axis=1) / len(samples)
             found += [(shares[row], sign * normals[row]) for row in np.flatnonzero(shares > least)]
     return [normal for _, normal in sorted(found, key=lambda pair: -pair[0])]

@@ -19,7 +19,9 @@ def empty_side(draws: Floats, samples: Floats) -> Iterator[Floats]:
     """
     from scipy.optimize import minimize
 
-    clouds = [np.column_stack([cloud.clip(-30, 30), np.ones(len(cloud))]).astype(np.float32) for cloud in (draws, samples)]
+    clouds = [
+        np.column_stack([cloud.clip(-30, 30), np.ones(len(cloud))]).astype(np.float32) for cloud in (draws, samples)
+    ]
 
     def loss(plane: Floats) -> tuple[float, Floats]:
         of_draws, of_samples = (cloud @ plane.astype(np.float32) for cloud in clouds)

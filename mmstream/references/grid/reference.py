@@ -24,7 +24,7 @@ from mmstream.inputs.batch import FLOOR, Batch
 from mmstream.inputs.settings import Settings
 from mmstream.references.grid.cell_tally import CellTally
 from mmstream.references.grid.lattice import Grid
-from mmstream.references.grid.leans import Placement
+from mmstream.references.grid.leans import Placement, designed_difference
 from mmstream.references.protocol import Reference, Request
 from mmstream.results import Estimate
 from mmstream.tally.chains import Chains
@@ -189,6 +189,12 @@ class GridReference(Saved, Reference):
         fit = fit.warned(*runs_never_meet.CHECK.when(self.footprints and lie_apart(self._all_footprints())))
         self._fit = fit.warned(*one_state.examine(self.tally.table.size, self.tally.draws))
         return self._fit
+
+    def mismatch(self, request: Request) -> float:
+        """Within the cells that it has, h is flat where p is not."""
+        missed, leans = super().mismatch(request), self.tally.leans
+        difference = leans.jumps / leans.landed if leans.landed else designed_difference(max(self._dimensions, 1))
+        return missed + (1 - missed) * min(1.0, difference / 2)
 
     def growth(self, estimate: Estimate, shrink: float) -> float:
         if self.tally.table.size == 0:

@@ -1,0 +1,96 @@
+"""The kept rows of one run, with the burn-in and the error bars that every reference shares."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from mmstream._types import Floats, Ints
+from mmstream.checks import Findings, chains_disagree, target_changed, too_short
+from mmstream.estimators.chains.burn_in import settle
+from mmstream.estimators.chains.scoring import score
+from mmstream.estimators.chains.series import Batches, correlation_time
+from mmstream.tally.cells import GROUPS, Cells, sums_at
+from mmstream.tally.chains import groups_of
+from mmstream.tally.runs import Scored
+from mmstream.tally.sample import Rows
+
+
+class Settled:
+    """At least one row, cut into cells.
+
+    Attributes
+    ----------
+    rows
+        All of them, burn-in included.
+    kept
+        The places of those that are past burn-in.
+    """
+
+    def __init__(self, rows: Rows) -> None:
+        count, chains = len(rows.times), len(rows.starts)
+        groups = groups_of(np.arange(chains))
+        self.rows, self._groups, self._cells = rows, groups[rows.chains], Cells()
+        cells = self._cells
+        cells.prepare(count, min(chains, GROUPS))
+        positions = rows.times.searchsorted(rows.starts)
+        np.add.at(cells.starts, (positions[positions < count] >> cells.shift, groups[positions < count]), 1)
+        cells.extend(cells.places(count, self._groups), rows.log_p, np.empty((count, 0)))
+        self._plan = settle(cells)
+        places = (np.arange(count) >> cells.shift) * cells.groups + self._groups
+        self.kept: Ints = np.flatnonzero(self._plan.keep.ravel()[places])
+        self._places = places[self.kept]
+        self._draws = cells.draws[: cells.rows] * self._plan.keep
+        # A thinned chain's rows are fewer than its steps.
+        self._chains = chains if rows.rate == 1 else max(1, min(chains, len(self.kept) // too_short.MIN_STEPS))
+
+    def _sums(self, values: Floats) -> Floats:
+        return sums_at(self._places, values, *self._draws.shape)
+
+    @cached_property
+    def _coordinates(self) -> tuple[Floats, Batches, Floats]:
+        """Return each coordinate's number of independent draws, and the batches and residuals of the slowest."""
+        count, found = len(self.kept), []
+        for column in self.rows.points.T:
+            values = column[self.kept]
+            low, centre, high = np.quantile(values[:: -(-count // 1024)], [0.16, 0.5, 0.84])
+            values = (values - centre).clip(2 * (low - centre), 2 * (high - centre))
+            found.append(self._sums((values - values.mean()) / (values.std() or 1.0)))
+        residuals = np.stack(found, axis=2)
+        batches = Batches(self._plan.keep, max(map(correlation_time, found)))
+        effective = count**2 / np.maximum(batches.variance(residuals), count)
+        return effective, batches, found[int(effective.argmin())]
+
+    @property
+    def effective(self) -> float:
+        """The number of independent draws that the kept rows are worth, by log p and by a typical coordinate."""
+        return min(self._plan.trace.effective_draws, float(np.median(self._coordinates[0])))
+
+    @property
+    def faults(self) -> Findings:
+        """What the slowest coordinate shows, and log p need not."""
+        effective, batches, residuals = self._coordinates
+        apart = chains_disagree.examine(batches, (residuals, self._draws))
+        return apart or too_short.CHECK.when(effective.min() < too_short.MIN_EFFECTIVE_SLOWEST)
+
+    def units(self) -> Ints:
+        """Number the kept rows by sets that are nearly independent: stretches of time within groups of chains."""
+        groups, blocks = self._groups[self.kept], self._places // self._cells.groups
+        present = np.unique(groups)
+        pieces = max(1, round(min(64.0, max(16.0, self.effective / 20)) / len(present)))
+        first, last = np.full(GROUPS, blocks[-1]), np.zeros(GROUPS, np.int64)
+        np.minimum.at(first, groups, blocks)
+        np.maximum.at(last, groups, blocks)
+        return groups * pieces + (blocks - first[groups]) * pieces // (last - first + 1)[groups]
+
+    def scored(self, hits: Floats, log_unit: float) -> Scored:
+        """Score a term for each kept row, whose mean is exp(``log_unit``)/Z. Runs then pool by their lengths."""
+        sums, rate = self._sums(hits), self.rows.rate
+        scored = score(self._cells, self._chains, self._plan, sums / rate, self._draws / rate, log_unit)
+        changed = target_changed.examine(sums.sum(axis=1), self._draws.sum(axis=1))
+        return scored.warned(*(fault for fault in (*self.faults, *changed) if fault not in scored.faults))
+
+
+def log_mean(logs: Floats) -> float:
+    peak = float(logs.max())
+    return peak + math.log(float(np.exp(logs - peak).mean())) if math.isfinite(peak) else peak

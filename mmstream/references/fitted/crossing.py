@@ -1,0 +1,114 @@
+"""Every kept draw, under the model that has not seen it."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from mmstream._types import Floats
+from mmstream.checks import Findings, heavy_weights, leak, runs_never_meet, wrong_density
+from mmstream.estimators.chains.overlap import footprint, lie_apart
+from mmstream.estimators.chains.settled import Settled, log_mean
+from mmstream.estimators.likeness import Cloud, Likeness
+from mmstream.references.fitted.folds import Folds
+from mmstream.tally.runs import Scored
+from mmstream.tally.sample import Sample
+
+_COMPARED_NUMBERS, _COMPARED_ROWS = 1 << 20, 1 << 15
+_COMPARED_RUNS = 32
+
+
+class Crossing:
+    """The rows of all runs that are past burn-in, one run after another.
+
+    Attributes
+    ----------
+    runs
+        By their place among the samples. A sample with no row has none.
+    sides
+        The model that scores each row.
+    log_h, gaps
+        At each row: log h, and log p - log h.
+    """
+
+    def __init__(self, samples: Sequence[Sample], folds: Folds) -> None:
+        self.folds = folds
+        self.runs = {index: Settled(sample.rows) for index, sample in enumerate(samples) if len(sample)}
+        sides, log_h, log_p = [], [], []
+        for index, run in self.runs.items():
+            sides.append(folds.sides(index, run.rows.times[run.kept]))
+            log_h.append(folds.log_h(run.rows.points[run.kept], sides[-1]))
+            log_p.append(run.rows.log_p[run.kept])
+        self.sides, self.log_h = np.concatenate(sides), np.concatenate(log_h)
+        self.gaps = np.concatenate(log_p) - self.log_h
+        self._ends = np.cumsum([len(run.kept) for run in self.runs.values()])
+        self.effective = sum(run.effective for run in self.runs.values())
+        self.shares = np.bincount(self.sides, minlength=2) / len(self.sides)
+        self.log_z = -log_mean(-self.gaps)
+
+    @property
+    def weights(self) -> Floats:
+        """h/p at each row, scaled to a mean of 1."""
+        return np.exp(self.log_z - self.gaps) if math.isfinite(self.log_z) else np.zeros(len(self.gaps))
+
+    @property
+    def missed(self) -> float:
+        """The share of p that h does not cover: their total variation distance."""
+        return float(np.maximum(0.0, 1 - self.weights).mean())
+
+    @property
+    def model_variance(self) -> float:
+        """The variance that log Z owes to the models' totals."""
+        return float(self.shares**2 @ [model.variance for model in self.folds.models])
+
+    def scored(self, hits: Floats, log_unit: float) -> dict[int, Scored]:
+        """Score a term for each row, whose mean is exp(``log_unit``)/Z."""
+        parts = zip(self.runs.items(), np.split(hits, self._ends[:-1]), strict=True)
+        return {index: run.scored(part, log_unit) for (index, run), part in parts}
+
+    def spread(self, count: int) -> tuple[Floats, Floats]:
+        """Return at most this many points from all over the runs, and their log p."""
+        rows = np.unique(np.linspace(0, len(self.gaps) - 1, count).astype(np.int64))
+        return self._points(rows), self._column(rows, "log_p")
+
+    def _column(self, rows: Floats, name: str) -> Floats:
+        parts = zip(self.runs.values(), np.split(rows, rows.searchsorted(self._ends[:-1])), self._ends, strict=True)
+        return np.concatenate([getattr(run.rows, name)[run.kept[own - end]] for run, own, end in parts])
+
+    def _points(self, rows: Floats) -> Floats:
+        return self._column(rows, "points")
+
+    @property
+    def _compared(self) -> int:
+        return min(_COMPARED_ROWS, _COMPARED_NUMBERS // self.folds.models[0].width)
+
+    def likeness(self, weights: Floats, samples: Cloud) -> Likeness:
+        """Compare the rows, under these weights, with samples that should look the same."""
+        rng = np.random.default_rng(len(weights))
+        rows = np.sort(rng.permutation(len(weights))[: self._compared])
+        units, offset = [], 0
+        for run in self.runs.values():
+            units.append(run.units() + offset)
+            offset = int(units[-1].max()) + 1
+        draws = Cloud(self._points(rows), self.log_h[rows], self.sides[rows], weights[rows])
+        effective = 1 / (1 / self.effective + 1 / len(rows) - 1 / len(weights))
+        return Likeness(draws, np.concatenate(units)[rows], effective, samples.thinned(self._compared))
+
+    @cached_property
+    def apart(self) -> Findings:
+        """Whether merged runs lie in different places."""
+        runs = list(self.runs.values())[:: -(-len(self.runs) // _COMPARED_RUNS)]
+        few = [run.rows.points[run.kept[:: -(-len(run.kept) // 1024)]] for run in runs if len(runs) > 1]
+        return runs_never_meet.CHECK.when(lie_apart([footprint(points) for points in few]))
+
+    def faults(self) -> Findings:
+        """Look for what makes the mean of h/p wrong, with no call of log p."""
+        weights = self.weights
+        if heavy := heavy_weights.examine(weights):
+            return heavy
+        count = min(self._compared, 1 << round(math.log2(max(2048.0, 8 * self.effective)))) // 2
+        points, log_h = map(np.concatenate, zip(*(self.folds.samples(side, count) for side in (0, 1)), strict=True))
+        sides = np.arange(2).repeat(count)
+        likeness = self.likeness(weights, Cloud(points, log_h, sides, self.shares[sides]))
+        return leak.examine(likeness) or wrong_density.examine(likeness, calls=False)

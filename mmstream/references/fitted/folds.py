@@ -1,0 +1,116 @@
+"""Two models, each fitted to one half of every run, and each scored on the other half."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from mmstream._types import Floats, Ints
+from mmstream.checks import Findings, degenerate, warm_up, whole_coordinate
+from mmstream.estimators.chains.settled import Settled
+from mmstream.references.fitted.choice import best_model
+from mmstream.references.fitted.frame import DegenerateError
+from mmstream.references.fitted.lesson import Lesson
+from mmstream.references.fitted.model import Model
+from mmstream.tally.sample import Rows, Sample, stage_of, start_of
+
+_HELD = 0.15
+"""The share of each half that is held out, to choose by. It lies next to the other half, and so keeps the two apart."""
+_MOST_ROWS, _QUICK_ROWS = 100_000, 8000
+
+
+class UnfitError(Exception):
+    """No model can be fitted yet, for these reasons."""
+
+    def __init__(self, findings: Findings) -> None:
+        self.findings = findings
+
+
+class Syllabus(NamedTuple):
+    """All that a fit depends on, besides the rows. It changes only at stages, so that a fit is seldom repeated.
+
+    Each run has the time at which its lessons end, and the share of its draws that they use.
+    """
+
+    ends: tuple[int, ...]
+    rates: tuple[float, ...]
+    effort: int
+
+    @classmethod
+    def of(cls, samples: Sequence[Sample], width: int, quick: bool) -> "Syllabus":
+        """A quick fit comes at every doubling, and takes a time that is small beside that of sampling."""
+        stages = [stage_of(sample.length) for sample in samples]
+        ends = [start_of(stage - stage % 3 * quick) for stage in stages]
+        most = max(_QUICK_ROWS, 4 * width**2) if quick else _MOST_ROWS
+        rates = [min(sample.rate, most / sum(ends)) for sample in samples]
+        best = min(500 + 25 * width, 1500, 100_000 // width, 100 + sum(ends) // 8)
+        return cls(tuple(ends), tuple(rates), min(best // 2, sum(ends) // 2000) if quick else best)
+
+
+@dataclass(frozen=True, eq=False)
+class Folds:
+    """The model of the late halves, which scores the draws before each run's split; and that of the early ones.
+
+    Attributes
+    ----------
+    effective
+        The number of independent draws that the two were fitted to.
+    """
+
+    models: tuple[Model, ...]
+    splits: Floats
+    effective: float
+    _drawn: dict[tuple[int, int], tuple[Floats, Floats]] = field(default_factory=dict)
+
+    @classmethod
+    def fitted(cls, samples: Sequence[Sample], syllabus: Syllabus, discrete: tuple[int, ...]) -> "Folds":
+        """Fit both models, or raise ``UnfitError``."""
+        halves: tuple[list[Rows], list[Rows]] = [], []
+        splits, effective = np.zeros(len(samples)), 0.0
+        for index, (sample, end, rate) in enumerate(zip(samples, syllabus.ends, syllabus.rates, strict=True)):
+            if len((rows := sample.rows.before(end).thinned(rate)).times):
+                run = Settled(rows)
+                middle = len(run.kept) // 2
+                halves[0].append(rows.where(run.kept[middle:]))
+                halves[1].append(rows.where(run.kept[:middle][::-1]))
+                splits[index] = rows.times[run.kept[middle]]
+                effective += run.effective
+        models = [fit(half, effective / 2, syllabus.effort, discrete) for half in halves]
+        return cls(tuple(models), splits, effective)
+
+    def sides(self, index: int, times: Floats) -> Ints:
+        """Return the model that scores each draw of a run."""
+        return (times >= self.splits[index]).astype(np.int64)
+
+    def log_h(self, points: Floats, sides: Ints) -> Floats:
+        log_h = np.empty(len(points))
+        for side, model in enumerate(self.models):
+            log_h[sides == side] = model.log_density(points[sides == side])
+        return log_h
+
+    def samples(self, side: int, count: int) -> tuple[Floats, Floats]:
+        """Return the first draws of a fixed sequence from one model, and log h at them."""
+        if (side, count) not in self._drawn:
+            for key in [key for key in self._drawn if key[0] == side]:
+                del self._drawn[key]
+            points = self.models[side].draw(count, np.random.default_rng([side, count]))
+            self._drawn[side, count] = points, self.models[side].log_density(points)
+        return self._drawn[side, count]
+
+
+def fit(pieces: Sequence[Rows], effective: float, effort: int, discrete: tuple[int, ...]) -> Model:
+    """Return the best model of some rows, of which the first of each piece are held out; or raise ``UnfitError``."""
+    count = sum(len(rows.times) for rows in pieces)
+    if not pieces or warm_up.examine(count, pieces[0].points.shape[1]):
+        raise UnfitError((warm_up.CHECK(),))
+    points, log_p = np.vstack([rows.points for rows in pieces]), np.concatenate([rows.log_p for rows in pieces])
+    if whole := whole_coordinate.examine(np.delete(points[:: -(-count // 4096)], discrete, axis=1)):
+        raise UnfitError(whole)
+    held = np.concatenate([np.arange(len(rows.times)) < _HELD * len(rows.times) for rows in pieces])
+    lesson = Lesson(points, log_p, held, min(1.0, effective / count), effort, np.random.default_rng(count))
+    try:
+        with np.errstate(all="ignore"):
+            return best_model(lesson, discrete)
+    except (DegenerateError, np.linalg.LinAlgError):
+        raise UnfitError((degenerate.CHECK(),)) from None

@@ -1,0 +1,93 @@
+"""One run's part in the fitted reference: its sample, and the sums over the draws that the sample cannot hold."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mmstream.estimators.chains.settled import Settled
+from mmstream.inputs.batch import Batch
+from mmstream.references.fitted.folds import Syllabus, UnfitError, fit
+from mmstream.references.fitted.model import Model
+from mmstream.references.streamed import Stream
+from mmstream.tally.runs import Scored
+from mmstream.tally.sample import STAGES_PER_DOUBLING, Sample, stage_of, start_of
+
+NEARLY_INDEPENDENT = 0.3
+"""The share of the rows that must count as independent, for thinning to have lost much."""
+_THINNED = 0.7
+_STAGES_BETWEEN_FITS = 4 * STAGES_PER_DOUBLING
+
+
+class Run:
+    """Once the sample is so thinned that its rows are nearly independent, a model is fitted and scores every draw.
+
+    Attributes
+    ----------
+    model, fitted_at
+        That model, and the stage at which it was fitted.
+    result
+        For a run that has been merged, its score, if that is better than its sample can now give.
+    """
+
+    def __init__(self) -> None:
+        self.sample, self._stream = Sample(), Stream()
+        self.model: Model | None = None
+        self.fitted_at = 0
+        self.result: Scored | None = None
+
+    def add(self, batch: Batch, discrete: tuple[int, ...]) -> None:
+        start, sample = 0, self.sample
+        while start < len(batch):
+            # The last draw of a stage comes before the sample is thinned for the next.
+            stage = stage_of(sample.length + 1)
+            stop = min(len(batch), start + start_of(stage + 1) - 1 - sample.length)
+            piece = batch if stop - start == len(batch) else batch.subset(np.arange(start, stop))
+            if sample.length + 1 == start_of(stage) and sample.rate < _THINNED:
+                self._review(stage, discrete)
+            if self.model is not None:
+                self._stream.add(piece, self.model.log_density(np.asarray(piece.states)))
+            sample.add(piece)
+            start = stop
+
+    def _review(self, stage: int, discrete: tuple[int, ...]) -> None:
+        if self.model is not None and stage < self.fitted_at + _STAGES_BETWEEN_FITS:
+            return
+        run = Settled(self.sample.rows)
+        if run.effective > NEARLY_INDEPENDENT * len(run.kept):
+            effort = Syllabus.of([self.sample], run.rows.points.shape[1], quick=False).effort
+            try:
+                self.model = fit([run.rows.where(run.kept[::-1])], run.effective, effort, discrete)
+            except UnfitError:
+                return
+            self.fitted_at = stage
+
+    def worth(self) -> float:
+        """Return the number of independent draws that the rows are worth."""
+        return Settled(self.sample.rows).effective if len(self.sample) else 0.0
+
+    def streamed(self) -> Scored | None:
+        """Return the score of the draws themselves, if they are many more than the rows."""
+        if self.model is None or self._stream.cells.length < 1.5 * len(self.sample):
+            return self.result
+        [scored] = self._stream.runs()
+        return replace(scored, covariances=scored.covariances + self.model.variance)
+
+    def ended(self) -> "Run":
+        """Return what a merge keeps."""
+        run = Run()
+        run.sample, run.result = self.sample.copy(), self.streamed()
+        return run
+
+    def dump(self) -> dict[str, Any]:
+        parts = {"sample": self.sample, "stream": self._stream, "model": self.model, "result": self.result}
+        return {name: None if part is None else part.dump() for name, part in parts.items()} | {"at": self.fitted_at}
+
+    @classmethod
+    def restored(cls, data: dict[str, Any]) -> "Run":
+        run = cls()
+        run.sample.restore(data["sample"])
+        run._stream.restore(data["stream"])
+        run.model, run.fitted_at = data["model"] and Model.restored(data["model"]), int(data["at"])
+        run.result = data["result"] and Scored.restored(data["result"])
+        return run
