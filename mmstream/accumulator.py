@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any, Self
 
@@ -13,11 +13,13 @@ from mmstream.checks import Finding, Findings, caveat, distinct
 from mmstream.errors import InputError, MergeError, quote
 from mmstream.inputs import pending
 from mmstream.inputs.batch import chain_label, make_batch
+from mmstream.inputs.log_prob import LogProb, check_calls
 from mmstream.inputs.options import check_interval, one_of
 from mmstream.inputs.settings import Settings
 from mmstream.persistence import checkpoint, merging, migrations
 from mmstream.persistence.interrupts import uninterrupted
 from mmstream.references.census import Census
+from mmstream.references.fitted.reference import FittedReference
 from mmstream.references.panel import Panel, methods
 from mmstream.references.protocol import Request
 from mmstream.references.seen.questions import StateQuestions
@@ -208,7 +210,8 @@ class MassAccumulator(Census, StateQuestions):
         Parameters
         ----------
         method
-            ``"auto"`` takes ``"ipw"`` for independent draws and ``"recapture"`` for chains. The others are
+            ``"auto"`` takes ``"ipw"`` for independent draws and ``"recapture"`` for chains. In a continuous space it
+            takes ``"fitted"``, unless the grid of ``"recapture"`` matches held-out draws better. The others are
             ``"rb-approx"``, ``"rb-exact"``, those with ``"-count"``, ``"good-turing"``, ``"good-toulmin"``, and
             those with ``"-rb"``.
         level
@@ -224,6 +227,38 @@ class MassAccumulator(Census, StateQuestions):
         one_of("method", request.method, methods())
         check_interval(level, request.inclusion)
         return self._settled().estimate(request, level, anytime)
+
+    def refine(
+        self,
+        log_prob: Callable[[Any], Any],
+        calls: int = 10_000,
+        vectorize: bool = False,
+        pool: Any = None,
+        seed: int | None = 0,
+        level: float = 0.95,
+    ) -> Estimate:
+        """Estimate log Z by the bridge, with some calls of log p at new points. The accumulator is not changed.
+
+        Parameters
+        ----------
+        log_prob
+            The function whose values the draws came with. It takes a point, and returns -inf outside the support.
+        calls
+            The most points that it is given.
+        vectorize
+            It takes an array with a point in each row, and returns a value for each.
+        pool
+            Any object with a ``map`` method, to share out the calls.
+        seed
+            For the new points.
+        level
+            The coverage of the interval.
+        """
+        function, panel = LogProb(log_prob, vectorize, pool), self._settled()
+        check_calls(calls, seed)
+        check_interval(level, "fixed")
+        fit, _ = panel.one(FittedReference, "refine").bridge(function, int(calls), np.random.default_rng(seed))
+        return panel.report(fit, level)
 
     def merge(self, other: "MassAccumulator") -> Self:
         """Return a new accumulator that holds this run and another of the same target."""

@@ -6,22 +6,23 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from numbers import Real
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
 from mmstream.accumulator import MassAccumulator
 from mmstream.errors import CheckpointError, InputError, quote
+from mmstream.inputs.log_prob import LogProb
 from mmstream.inputs.user_state import plain_copy
 from mmstream.monitoring.history import History
+from mmstream.monitoring.judge import Judge
 from mmstream.monitoring.live_line import LiveLine
 from mmstream.monitoring.pacing import next_check, next_showing
+from mmstream.monitoring.rounds import Rounds, checked_share
 from mmstream.persistence.autosave import Autosave
 from mmstream.persistence.checkpoint import StrPath, damage_reported
 from mmstream.persistence.interrupts import uninterrupted, when_interruptible
 from mmstream.persistence.resuming import resumed
-from mmstream.references.protocol import Request
 from mmstream.results import Estimate
 
 
@@ -43,6 +44,11 @@ class Monitor:
         ``done`` turns true once the estimate is reliable and the anytime interval's half-width is within this.
     method, level
         As in ``MassAccumulator.estimate``.
+    log_prob, vectorize
+        As in ``MassAccumulator.refine``. With them the estimate is the bridge's.
+    extra_calls
+        The most calls of ``log_prob``, as a share of the draws; by default 0.02. A fifth are made as the run goes on,
+        and the rest by ``estimate`` or ``close``.
 
     Attributes
     ----------
@@ -62,6 +68,9 @@ class Monitor:
         tolerance: float | None = None,
         method: str = "auto",
         level: float = 0.95,
+        log_prob: Callable[[Any], Any] | None = None,
+        vectorize: bool = False,
+        extra_calls: float | None = None,
     ) -> None:
         if accumulator is not None and not isinstance(accumulator, MassAccumulator):
             raise InputError(f"accumulator is {quote(accumulator)}; give a MassAccumulator, or leave it out.")
@@ -69,7 +78,8 @@ class Monitor:
             raise InputError(f"on_estimate is {quote(on_estimate)}; give a function of one Estimate.")
         self._accumulator = MassAccumulator() if accumulator is None else accumulator
         self.progress, self._on_estimate = progress, on_estimate
-        self._method, self._level = method, level
+        share = checked_share(extra_calls, log_prob)
+        function = None if log_prob is None else LogProb(log_prob, vectorize, progress=progress)
         self._history = History()
         self._user_state: Any = None
         self._user_state_at = 0
@@ -80,6 +90,8 @@ class Monitor:
         self.resumed = self._on_trial = saved is not None
         if saved is not None and checkpoint is not None:
             self._accumulator = resumed(saved, checkpoint, accumulator)
+        self._judge = Judge(self._accumulator, method, level, function, share)
+        if saved is not None and checkpoint is not None:
             with damage_reported(checkpoint):
                 self._restore(saved.get("monitor"))
         self._count = self._published = self._accumulator.N + self._accumulator.skipped
@@ -95,6 +107,7 @@ class Monitor:
     def _restore(self, saved: dict[str, Any] | None) -> None:
         if saved is not None:
             self._history.restore(saved["history"])
+            self._judge.rounds.restore(saved.get("rounds", Rounds().dump()))
             self._user_state, self._user_state_at = plain_copy(saved["user_state"]), int(saved["user_state_at"])
 
     def __call__(
@@ -165,7 +178,7 @@ class Monitor:
     @property
     def tolerance(self) -> float | None:
         """The half-width at which the monitor is ``done``. It can be changed as the run goes on."""
-        return self._tolerance
+        return self._judge.tolerance
 
     @tolerance.setter
     def tolerance(self, tolerance: float | None) -> None:
@@ -174,24 +187,18 @@ class Monitor:
             self._aim(tolerance)
 
     def _aim(self, tolerance: float | None) -> None:
-        if tolerance is not None and (
-            tolerance is True or not (isinstance(tolerance, Real) and 0 < tolerance < math.inf)
-        ):
-            raise InputError(f"tolerance is {quote(tolerance)}; give a positive error in log Z, such as 0.01.")
-        self._tolerance, self._done = tolerance, False
-        self._forecast: float | None = None
+        self._judge.aim(tolerance)
         self._due = next_check(self._count, tolerance is not None)
-        self._judge(self._current())
 
     @property
     def done(self) -> bool:
         """Whether the tolerance was met at the last refresh."""
-        return self._done
+        return self._judge.done
 
     @property
     def forecast(self) -> float | None:
         """Roughly the N at which the tolerance will be met; None without a tolerance or repeats."""
-        return self._forecast
+        return self._judge.forecast
 
     @property
     def history(self) -> tuple[Estimate, ...]:
@@ -204,36 +211,25 @@ class Monitor:
         """Return the present estimate. With a tolerance its interval is the anytime one, unless told otherwise."""
         with self._lock:
             self.flush()
-            return self._current(method, **options)
-
-    def _current(self, method: str | None = None, **options: Any) -> Estimate:
-        defaults: dict[str, Any] = {"level": self._level, "anytime": self._tolerance is not None}
-        return self._accumulator.estimate(method or self._method, **defaults | options)
+            return self._judge.estimate(method, spend=True, **options)
 
     def refresh(self) -> Estimate:
         """Refresh now: decide ``done``, extend the history, and update the line and the callback."""
         with self._lock:
             estimate = self.estimate()
-            self._judge(estimate)
+            self._judge.decide(estimate, quick=False)
             self._publish(estimate)
         return estimate
-
-    def _judge(self, estimate: Estimate) -> None:
-        if self._tolerance is not None:
-            half_width = (estimate.interval[1] - estimate.interval[0]) / 2
-            self._done = bool(estimate.reliable and half_width <= self._tolerance)
-            self._forecast = self._accumulator._settled().forecast(Request(self._method), estimate, self._tolerance)
 
     def _publish(self, estimate: Estimate) -> None:
         self._published = self._count
         self._history.add(estimate)
         if self._line is not None:
-            self._line.show(estimate, None if self._done else self._forecast)
+            self._line.show(estimate, None if self.done else self.forecast)
         if self._on_estimate is not None:
             when_interruptible(partial(self._on_estimate, estimate))
 
     def _tick(self) -> None:
-        started = time.monotonic()
         if not self._open:
             self._open = True
             self._line = LiveLine(self._accumulator.N) if self.progress else None
@@ -241,13 +237,24 @@ class Monitor:
                 self._autosave.arm()
         if self._busy:
             return
-        watched = self._line is not None or self._on_estimate is not None
-        checking = self._count >= self._due
+        if self._judge.log_prob is None:
+            self._keep_schedule()
+        else:  # extra calls may take long
+            self._judge.log_prob.progress = self.progress
+            when_interruptible(self._keep_schedule)
+
+    @property
+    def _watched(self) -> bool:
+        return self._line is not None or self._on_estimate is not None
+
+    def _keep_schedule(self) -> None:
+        started, watched, checking = time.monotonic(), self._watched, self._count >= self._due
         if checking or (watched and started >= self._show and self._count != self._published):
-            estimate = self._current()
             if checking:
-                self._due = next_check(self._count, self._tolerance is not None)
-                self._judge(estimate)
+                due, self._due = self._due, next_check(self._count, self.tolerance is not None)
+                estimate = self._judge.check(doubled=self._count.bit_length() > (due - 2).bit_length())
+            else:
+                estimate = self._judge.estimate(quick=True)
             self._show = next_showing(started, time.monotonic())
             self._publish(estimate)
         if self._autosave and time.monotonic() >= self._autosave.due:
@@ -262,7 +269,7 @@ class Monitor:
         finally:
             self._busy = False
         own = {"history": self._history.dump(), "user_state": self._user_state, "user_state_at": self._user_state_at}
-        return {"accumulator": accumulator, "monitor": own}
+        return {"accumulator": accumulator, "monitor": own | {"rounds": self._judge.rounds.dump()}}
 
     def _snapshot_to_save(self) -> dict[str, Any]:
         """A resume that conflicts with the file is probably of another target, so its other draws are wrong too."""
@@ -278,12 +285,19 @@ class Monitor:
 
     def close(self) -> None:
         """Refresh, save, end the live line and give back the signal handlers. More draws open it again."""
+        self._close(finished=True)
+
+    def _close(self, finished: bool) -> None:
+        """A run that was cut short gets no more work, and keeps its extra calls for when it is resumed."""
         with self._lock:
             try:
                 self.flush()
                 if self._open:
-                    self._judge(estimate := self._current())
-                    if self._count != self._published:
+                    wanted = self._watched or self.tolerance is not None or self._judge.log_prob is not None
+                    quick = not (finished and wanted)
+                    estimate = self._judge.estimate(quick=quick, spend=finished)
+                    self._judge.decide(estimate, quick)
+                    if self._count != self._published or self._history.outdated_by(estimate):
                         self._publish(estimate)
             finally:
                 if self._open:
@@ -305,13 +319,17 @@ class Monitor:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.close()
+        if any(error):
+            self._close(finished=False)
+        else:
+            self.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle as a plain monitor with no checkpoint, line or callback, which stay with the original."""
         with self._lock:
             own = self._snapshot()["monitor"]
-            return _copied, (self._accumulator, own, self._tolerance, self._method, self._level)
+            method = self._judge.method.replace("bridge", "auto")
+            return _copied, (self._accumulator, own, self.tolerance, method, self._judge.level)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.estimate():brief}>"

@@ -28,6 +28,14 @@ def _unpickled(fields: dict[str, Any]) -> dict[str, Any]:
     return fields if "findings" in fields else fields | verdict(migrations.result(fields)["findings"])
 
 
+class Overlap(NamedTuple):
+    """A histogram of log p - log h - log Z: the share in each bin of the chain's draws, and of the samples of h."""
+
+    edges: tuple[float, ...]
+    draws: tuple[float, ...]
+    samples: tuple[float, ...]
+
+
 @dataclass(frozen=True)
 class Estimate:
     """An estimate of log Z. Do not quote it unless ``reliable`` is true.
@@ -41,7 +49,7 @@ class Estimate:
     interval
         (low, high) for log Z, at ``level``. It is asymmetric when repeats are few or little is unseen.
     missing_fraction, log_missing_mass
-        The share of Z not seen yet, W/Z, and log W.
+        The share of Z not seen yet, W/Z, and log W. For a fitted density, the share that it does not cover.
     method
         The estimator that was used.
     reliable
@@ -58,6 +66,10 @@ class Estimate:
         Things to know that leave the estimate reliable.
     findings
         The warnings and notes as data, from which their sentences are made.
+    calls
+        The extra calls of log p that were spent.
+    overlap
+        For the bridge, its two sides, as ``mmstream.plots.overlap`` draws them.
     """
 
     log_z: float
@@ -75,6 +87,8 @@ class Estimate:
     codes: tuple[str, ...] = field(default=(), compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     findings: Findings = field(default=(), compare=False, repr=False)
+    calls: int = 0
+    overlap: Overlap | None = field(default=None, compare=False, repr=False)
 
     def with_findings(self, findings: Findings) -> "Estimate":
         """Return a copy that has these findings in place of its own."""
@@ -107,11 +121,13 @@ class Estimate:
         error = f" ± {self.stderr:.{digits}f}" if math.isfinite(self.log_z) else ""
         low, high = self.interval
         kind = "anytime" if self.anytime else "interval"
+        states = "" if self.method in ("fitted", "bridge") else f" of {self.states:,} states"
+        calls = f" and {self.calls:,} extra calls" if self.calls else ""
         return [
             ("log Z", f"{self.log_z:.{digits}f}{error}"),
             (f"{100 * self.level:g}% {kind}", f"[{low:.{digits}f}, {high:.{digits}f}]"),
             ("unseen mass", _percent(self.missing_fraction)),
-            ("method", f"{self.method}, {self.draws:,} draws of {self.states:,} states"),
+            ("method", f"{self.method}, {self.draws:,} draws{states}{calls}"),
             ("reliable", "yes" if self.reliable else "NO"),
         ]
 

@@ -12,7 +12,16 @@ from mmstream_emcee._draws import ACCUMULATOR_OPTIONS, Key, check_options, new_a
 from mmstream_emcee._hooks import Hook
 from mmstream_emcee._monitor import SamplerMonitor
 
-_MONITOR_OPTIONS = ("accumulator", "checkpoint", "progress", "on_estimate", "tolerance", "method", "level")
+_MONITOR_OPTIONS = (
+    "accumulator",
+    "checkpoint",
+    "progress",
+    "on_estimate",
+    "tolerance",
+    "method",
+    "level",
+    "extra_calls",
+)
 _FIRST_STRETCH = 1024
 
 
@@ -46,7 +55,8 @@ def attach(
         For continuous parameters, one (low, high) pair a dimension, with None for an open end.
     **options
         Those of ``Monitor``, such as ``progress`` and ``checkpoint``; and ``keep_states``, ``log_domain_size``,
-        ``target`` or ``discrete`` for the accumulator.
+        ``target`` or ``discrete`` for the accumulator. ``extra_calls=0.02`` refines the estimate with 2% more calls
+        of the sampler's own ``log_prob``.
     """
     check_options(options, (*_MONITOR_OPTIONS, *ACCUMULATOR_OPTIONS))
     if _monitor_of(sampler) is not None:

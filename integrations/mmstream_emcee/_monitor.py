@@ -4,6 +4,7 @@ import inspect
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import emcee
@@ -37,7 +38,11 @@ class SamplerMonitor(Monitor):
         self.__latest: Any = None
         self.__convert = Converter(key, accumulator)
         progress = options.pop("progress", False)  # no line for the steps already stored
+        if options.get("extra_calls"):
+            options |= {"log_prob": partial(_log_prob, sampler), "vectorize": True}
         super().__init__(accumulator, **options)
+        if self._judge.log_prob is not None and sampler.pool is None:
+            self._judge.log_prob.rows = max(1, sampler.nwalkers // 2)  # as many as the function gets from emcee
         require_whole(sampler.backend)
         self.__cursor = Cursor([int(sampler.nwalkers), int(sampler.ndim)])
         if self.resumed:
@@ -62,12 +67,12 @@ class SamplerMonitor(Monitor):
 
     def __exit__(self, *error: object) -> None:
         self.__blocks -= 1
-        self.__pause()
+        self.__pause(finished=not any(error))
 
-    def __pause(self) -> None:
+    def __pause(self, finished: bool) -> None:
         """Close, unless the user's ``with`` block keeps the monitor open over many calls."""
         if self.__blocks == 0:
-            self.close()
+            self._close(finished)
         else:
             self.__settle()
 
@@ -170,7 +175,7 @@ class SamplerMonitor(Monitor):
                 self.__settle()
                 self.__discard(self.__cursor.cleared())
             finally:
-                self.__pause()
+                self.__pause(finished=False)
         _whole(plain, *arguments, **options)
 
     def __begin(self, given: dict[str, Any]) -> int:
@@ -194,7 +199,7 @@ class SamplerMonitor(Monitor):
         given = dict(zip(_SAMPLE_ARGUMENTS, arguments, strict=False)) | options
         store, every = given.get("store", True), int(given.get("thin") or 1)
         walkers, put = self.__sampler.nwalkers, self.__buffer.put
-        steps = plain(*arguments, **options)
+        steps, finished = plain(*arguments, **options), False
         try:
             stored = self.__begin(given)
             room, deadline = 1, 0.0
@@ -209,12 +214,18 @@ class SamplerMonitor(Monitor):
                         room = max(room, min(self.draws // walkers, 1024), 127)
                     deadline = time.monotonic() + _BUFFER_SECONDS
                 yield state
+            finished = True
         except (KeyboardInterrupt, SystemExit):
             self.__catch_up()  # emcee may have stored a step that it did not get to yield
             raise
         finally:
             del steps  # ends emcee's progress bar before the live line
-            self.__pause()
+            self.__pause(finished)
+
+
+def _log_prob(sampler: Any, points: Any) -> Any:
+    """Go through the sampler, for its pool, its vectorisation, its arguments and its parameter names."""
+    return sampler.compute_log_prob(points)[0]
 
 
 def _whole(plain: Callable[..., None], *arguments: Any, **options: Any) -> None:

@@ -27,7 +27,7 @@ class Callback(Monitor):
     keep_states, target
         As for ``MassAccumulator``.
     **options
-        Those of ``Monitor``. A tolerance sets ``done``, and does not stop PyMC.
+        Those of ``Monitor``. A tolerance sets ``done``, and does not stop PyMC. ``extra_calls`` needs no ``log_prob``.
     """
 
     def __init__(
@@ -45,6 +45,8 @@ class Callback(Monitor):
         self.__latest: dict[int, int] = {}
         self.__chains: dict[int, list[tuple[Array, float]]] = {}
         self.__steps = 0
+        if options.get("extra_calls"):
+            options.setdefault("log_prob", self.__target.log_prob)
         super().__init__(self.__target.accumulator(keep_states, target), **options)
         self.__start = copy.deepcopy(self.accumulator)  # empty, unless a checkpoint was resumed
 

@@ -58,6 +58,14 @@ class Target:
         values = (np.asarray(point[name], dtype) for name, dtype in zip(self.names, self._dtypes, strict=True))
         return float(self._log_p(*values))
 
+    def log_prob(self, row: Array) -> float:
+        """Return the log density at a flat row. PyMC's samplers reject a NaN, so that is a density of zero."""
+        parts = np.split(row, np.cumsum([math.prod(shape) for shape in self.shapes])[:-1])
+        point = {name: part.reshape(shape) for name, part, shape in zip(self.names, parts, self.shapes, strict=True)}
+        with np.errstate(all="ignore"):
+            value = self.log_p(point)
+        return -math.inf if math.isnan(value) else value
+
     def rows(self, points: Mapping[str, Any], count: int) -> Array:
         """Flatten ``count`` points, stacked along their first axes."""
         rows = np.concatenate([np.reshape(points[name], (count, -1)) for name in self.names], axis=1)

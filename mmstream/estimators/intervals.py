@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from scipy import special
 
 from mmstream.checks import Finding, Findings
-from mmstream.results import Estimate, verdict
+from mmstream.results import Estimate, Overlap, verdict
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Fit:
     """With no repeats: the log of Z times the number that was to be expected."""
     floored: bool = True
     """Whether V is a true lower bound on Z."""
+    calls: int = 0
+    overlap: Overlap | None = None
 
     @classmethod
     def of_trials(cls, method: str, log_z: float, log_seen: float, successes: float, failures: float) -> "Fit":
@@ -101,4 +103,6 @@ def finish(
         anytime=anytime,
         draws=draws,
         states=states,
+        calls=fit.calls,
+        overlap=fit.overlap,
     )

@@ -65,7 +65,7 @@ class Likeness:
         return ranks
 
     def shift(self) -> tuple[float, float]:
-        """Return the chance that a mean or a spread would differ as much as one does, and by how many of its spreads."""
+        """Return the chance that some mean or spread would differ as much as one does, and that difference."""
         count, weights = self._units.max() + 1, self._draws.weights
         membership = ((self._units == np.arange(count)[:, None]) * weights).astype(np.float32)
         scores, sizes = [], []
@@ -96,7 +96,8 @@ class Likeness:
         edges = np.quantile(columns[1][:: -(-len(columns[1]) // 4096)], _EDGES, axis=0)
         tables, noises = [], []
         for values, cloud in zip(columns, (self._draws, self._samples), strict=True):
-            weights, bins = cloud.weights[::step] / cloud.weights[::step].sum(), sum(values[::step] > e for e in edges)
+            weights = cloud.weights[::step] / cloud.weights[::step].sum()
+            bins = (values[::step] > edges[:, None]).sum(axis=0, dtype=np.int8)
             hot = (bins[:, :, None] == np.arange(_BINS)).reshape(len(weights), -1) * np.sqrt(weights, dtype="f4")[
                 :, None
             ]

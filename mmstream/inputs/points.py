@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from mmstream._types import Floats
 from mmstream.errors import InputError, quote
@@ -55,3 +56,23 @@ def unbounded(batch: Batch, points: Floats, settings: Settings) -> Batch:
             free[:, index] = logs[0] - logs[1] if len(logs) == 2 else logs[0]
             log_jacobian += sum(logs) - (np.log(high - low) if len(logs) == 2 else 0.0)
     return replace(batch, states=free, log_p=batch.log_p + log_jacobian)
+
+
+def bounded(free: Floats, settings: Settings) -> tuple[Floats, Floats]:
+    """Undo ``unbounded``: return the points, and the log Jacobian. That is -inf where a point rounds onto a bound."""
+    points, log_jacobian = free.copy(), np.zeros(len(free))
+    for index, (low, high) in enumerate(settings.bounds or ()):
+        if index in settings.discrete or (low, high) == (-np.inf, np.inf):
+            continue
+        value = free[:, index].clip(-700, 700)
+        if high - low < np.inf:
+            near = (high - low) * special.expit(-abs(value))
+            column = np.where(value < 0, low + near, high - near)
+            log_jacobian += np.log(high - low) + special.log_expit(value) + special.log_expit(-value)
+        else:
+            column = low + np.exp(value) if low > -np.inf else high - np.exp(value)
+            log_jacobian += value
+        log_jacobian[~((low < column) & (column < high))] = -np.inf
+        points[:, index] = column
+    log_jacobian[~(abs(points) < 1e150).all(axis=1)] = -np.inf
+    return points, log_jacobian

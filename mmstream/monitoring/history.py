@@ -7,7 +7,7 @@ from mmstream.persistence import migrations
 from mmstream.results import Estimate, verdict
 
 LIMIT = 400
-_DERIVED = verdict(()).keys() - {"findings"}
+_UNSAVED = verdict(()).keys() - {"findings"} | {"overlap"}
 
 
 class History:
@@ -24,8 +24,13 @@ class History:
         if len(kept) > LIMIT:
             del kept[min(range(1, LIMIT), key=lambda i: (kept[i + 1].draws + 1) / (kept[i - 1].draws + 1))]
 
+    def outdated_by(self, estimate: Estimate) -> bool:
+        """Tell whether this is another value for the draws of the last, as a full estimate is after a quick one."""
+        last = self.estimates[-1] if self.estimates else estimate
+        return last.draws == estimate.draws and abs(last.log_z - estimate.log_z) > 0
+
     def dump(self) -> list[dict[str, Any]]:
-        return [{k: v for k, v in vars(estimate).items() if k not in _DERIVED} for estimate in self.estimates]
+        return [{k: v for k, v in vars(estimate).items() if k not in _UNSAVED} for estimate in self.estimates]
 
     def restore(self, data: list[dict[str, Any]]) -> None:
         self.estimates = [_restored(migrations.result(entry)) for entry in data]

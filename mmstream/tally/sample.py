@@ -49,8 +49,8 @@ class Rows(NamedTuple):
     rate: float
 
     def where(self, chosen: Mask | Ints | slice) -> "Rows":
-        times, chains, log_p, points = (column[chosen] for column in self[:4])
-        return Rows(times, chains, log_p, points, self.starts, self.rate)
+        times, log_p, points = self.times[chosen], self.log_p[chosen], self.points[chosen]
+        return Rows(times, self.chains[chosen], log_p, points, self.starts, self.rate)
 
     def before(self, time: float) -> "Rows":
         return self.where(slice(int(self.times.searchsorted(time))))

@@ -14,7 +14,7 @@ _INDEPENDENT_A_SIDE = 20
 def clusters(points: Floats, efficiency: float) -> list[Floats]:
     """Return up to 8 sets of the points. ``efficiency`` is the share of them that count as independent."""
     least = max(3 * points.shape[1] + 10, _INDEPENDENT_A_SIDE / efficiency)
-    waiting, done = [points], []
+    waiting, done = [points], list[Floats]()
     while waiting and len(waiting) + len(done) < _MOST:
         group = waiting.pop(0)
         side = _best_cut(group, least / len(group), _LEAST_GAIN if group is points else 0.1)

@@ -2,14 +2,27 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from mmstream._types import Floats
-from mmstream.checks import Findings, heavy_weights, leak, runs_never_meet, wrong_density
+from mmstream._types import Floats, Ints
+from mmstream.checks import (
+    Findings,
+    few_repeats,
+    heavy_weights,
+    leak,
+    no_recaptures,
+    poor_overlap,
+    runs_never_meet,
+    without,
+    wrong_density,
+)
 from mmstream.estimators.chains.overlap import footprint, lie_apart
+from mmstream.estimators.chains.pooling import pool
 from mmstream.estimators.chains.settled import Settled, log_mean
+from mmstream.estimators.intervals import Fit
 from mmstream.estimators.likeness import Cloud, Likeness
 from mmstream.references.fitted.folds import Folds
 from mmstream.tally.runs import Scored
@@ -17,6 +30,8 @@ from mmstream.tally.sample import Sample
 
 _COMPARED_NUMBERS, _COMPARED_ROWS = 1 << 20, 1 << 15
 _COMPARED_RUNS = 32
+_FOLD_CORRELATION = 1.3
+"""Each half is scored by a model of the other, so their errors are related, which batches do not show. At worst 2."""
 
 
 class Crossing:
@@ -52,10 +67,9 @@ class Crossing:
         """h/p at each row, scaled to a mean of 1."""
         return np.exp(self.log_z - self.gaps) if math.isfinite(self.log_z) else np.zeros(len(self.gaps))
 
-    @property
-    def missed(self) -> float:
-        """The share of p that h does not cover: their total variation distance."""
-        return float(np.maximum(0.0, 1 - self.weights).mean())
+    def missed(self, log_z: float) -> float:
+        """Return the share of p that h does not cover: their total variation distance."""
+        return float(-np.expm1(np.minimum(0.0, log_z - self.gaps)).mean())
 
     @property
     def model_variance(self) -> float:
@@ -65,35 +79,36 @@ class Crossing:
     def scored(self, hits: Floats, log_unit: float) -> dict[int, Scored]:
         """Score a term for each row, whose mean is exp(``log_unit``)/Z."""
         parts = zip(self.runs.items(), np.split(hits, self._ends[:-1]), strict=True)
-        return {index: run.scored(part, log_unit) for (index, run), part in parts}
+        scores = {index: run.scored(part, log_unit) for (index, run), part in parts}
+        return {index: replace(one, covariances=_FOLD_CORRELATION * one.covariances) for index, one in scores.items()}
 
     def spread(self, count: int) -> tuple[Floats, Floats]:
         """Return at most this many points from all over the runs, and their log p."""
         rows = np.unique(np.linspace(0, len(self.gaps) - 1, count).astype(np.int64))
         return self._points(rows), self._column(rows, "log_p")
 
-    def _column(self, rows: Floats, name: str) -> Floats:
+    def _column(self, rows: Ints, name: str) -> Floats:
         parts = zip(self.runs.values(), np.split(rows, rows.searchsorted(self._ends[:-1])), self._ends, strict=True)
         return np.concatenate([getattr(run.rows, name)[run.kept[own - end]] for run, own, end in parts])
 
-    def _points(self, rows: Floats) -> Floats:
+    def _points(self, rows: Ints) -> Floats:
         return self._column(rows, "points")
 
     @property
-    def _compared(self) -> int:
+    def compared(self) -> int:
         return min(_COMPARED_ROWS, _COMPARED_NUMBERS // self.folds.models[0].width)
 
     def likeness(self, weights: Floats, samples: Cloud) -> Likeness:
         """Compare the rows, under these weights, with samples that should look the same."""
         rng = np.random.default_rng(len(weights))
-        rows = np.sort(rng.permutation(len(weights))[: self._compared])
+        rows = np.sort(rng.permutation(len(weights))[: self.compared])
         units, offset = [], 0
         for run in self.runs.values():
             units.append(run.units() + offset)
             offset = int(units[-1].max()) + 1
         draws = Cloud(self._points(rows), self.log_h[rows], self.sides[rows], weights[rows])
         effective = 1 / (1 / self.effective + 1 / len(rows) - 1 / len(weights))
-        return Likeness(draws, np.concatenate(units)[rows], effective, samples.thinned(self._compared))
+        return Likeness(draws, np.concatenate(units)[rows], effective, samples.thinned(self.compared))
 
     @cached_property
     def apart(self) -> Findings:
@@ -107,8 +122,18 @@ class Crossing:
         weights = self.weights
         if heavy := heavy_weights.examine(weights):
             return heavy
-        count = min(self._compared, 1 << round(math.log2(max(2048.0, 8 * self.effective)))) // 2
+        count = min(self.compared, 1 << round(math.log2(max(2048.0, 8 * self.effective)))) // 2
         points, log_h = map(np.concatenate, zip(*(self.folds.samples(side, count) for side in (0, 1)), strict=True))
         sides = np.arange(2).repeat(count)
         likeness = self.likeness(weights, Cloud(points, log_h, sides, self.shares[sides]))
         return leak.examine(likeness) or wrong_density.examine(likeness, calls=False)
+
+
+def pooled(scores: Sequence[Scored], method: str, floor: float, shared: float, missed: float) -> Fit:
+    """Pool runs. ``floor`` is a variance that each has its share of, and ``shared`` is one that is common to all."""
+    total = sum(score.hits for score in scores)
+    squares = sum((score.hits / total) ** 2 for score in scores)
+    fit = pool([replace(score, covariances=score.covariances + floor / squares) for score in scores], method).fit
+    variance = fit.stderr**2 + shared
+    findings: Findings = without(fit.findings, few_repeats.CHECK, no_recaptures.CHECK) + poor_overlap.examine(variance)
+    return replace(fit, stderr=math.sqrt(variance), findings=findings, missing=missed, floored=False)

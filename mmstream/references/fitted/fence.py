@@ -46,7 +46,7 @@ class Fenced(Model):
         return self.cut / self.left
 
     def holds(self, points: Floats) -> Mask:
-        return ((points - self.centre) @ self.normals.T <= self.limits).all(axis=1)
+        return np.asarray(((points - self.centre) @ self.normals.T <= self.limits).all(axis=1))
 
     def _log_density(self, points: Floats) -> Floats:
         return np.where(self.holds(points), self.inner.log_density(points) - math.log1p(-self.cut), -np.inf)
@@ -66,7 +66,7 @@ def fenced(model: Model, lesson: Lesson) -> Model:
     count = int(min(2 * _SCREENED, max(2048, 8 * effective)))
     samples = model.draw(count, lesson.rng) - frame.centre
     few = draws[:: -(-len(draws) // _SCREENED)]
-    # A true model has about 1/n of its mass beyond the farthest of n draws, and log k times that in the worst of k ways.
+    # A true model has about 1/n of its mass beyond the farthest of n draws, and log k times that in the worst of k.
     chance = (2 + math.log(2 * d * d)) / min(effective, count)
     normals, limits = [], []
 

@@ -1,36 +1,31 @@
 """A normalised model of the draws, as the reference of a continuous space."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
+
 from mmstream.checks import (
-    Findings,
-    few_repeats,
     heavy_weights,
     leak,
-    no_recaptures,
     poor_overlap,
     too_many_dimensions,
     warm_up,
-    without,
 )
-from mmstream.estimators.chains.pooling import pool
 from mmstream.estimators.intervals import Fit
 from mmstream.inputs.batch import Batch
+from mmstream.inputs.log_prob import LogProb
 from mmstream.inputs.settings import Settings
-from mmstream.references.fitted.crossing import Crossing
+from mmstream.references.fitted.bridge import Bridged, bridge
+from mmstream.references.fitted.crossing import Crossing, pooled
 from mmstream.references.fitted.folds import Folds, Syllabus, UnfitError
 from mmstream.references.fitted.run import NEARLY_INDEPENDENT, Run
 from mmstream.references.protocol import Reference, Request
 from mmstream.tally.record import Record
-from mmstream.tally.runs import Scored
 from mmstream.tally.sample import Sample, capacity
 from mmstream.tally.saved import require
 
-_FOLD_CORRELATION = 1.3
-"""Each half is scored by a model of the other, so their errors are related, which batches do not show. At worst 2."""
 _UNSEEN = 0.1
 """Over the root of the independent draws: a part of h that is empty, and too small for the checks to show."""
 _BEYOND, _BEYOND_FENCED = 0.25, 1.0
@@ -102,14 +97,18 @@ class FittedReference(Reference):
                 return Fit.unknown("fitted", obstacle.findings)
         return self._fits[request.quick]
 
-    def _scores(self, crossing: Crossing) -> dict[int, Scored]:
-        scores = crossing.scored(crossing.weights, crossing.log_z)
-        return {index: replace(one, covariances=_FOLD_CORRELATION * one.covariances) for index, one in scores.items()}
+    def bridge(self, log_prob: LogProb, calls: int, rng: np.random.Generator, quick: bool = False) -> Bridged:
+        """Estimate log Z with at most this many calls. None is made while there is no model."""
+        try:
+            crossing = self.crossing(quick)
+        except UnfitError as obstacle:
+            return Bridged(Fit.unknown("bridge", obstacle.findings), math.inf)
+        return bridge(crossing, log_prob, calls, self.record.settings, rng)
 
     def _fit(self, crossing: Crossing) -> Fit:
         if not math.isfinite(crossing.log_z):
             return Fit.unknown("fitted", poor_overlap.examine(math.inf))
-        scores, effective = self._scores(crossing), 0.0
+        scores, effective = crossing.scored(crossing.weights, crossing.log_z), 0.0
         for index, run in enumerate(self._runs):
             if (streamed := run.streamed()) is not None:
                 scores[index] = streamed.warned(*(scores[index].faults if index in scores else ()))
@@ -119,7 +118,7 @@ class FittedReference(Reference):
         model = max(crossing.folds.models, key=lambda model: model.cut)
         beyond = (_BEYOND_FENCED if model.cut else _BEYOND) * model.width / crossing.effective
         floor = _UNSEEN**2 / effective + beyond**2
-        fit = pooled(list(scores.values()), "fitted", floor, crossing.model_variance, crossing.missed)
+        fit = pooled(list(scores.values()), "fitted", floor, crossing.model_variance, crossing.missed(crossing.log_z))
         return fit.warned(*crossing.apart, *crossing.faults())
 
     def mismatch(self, request: Request) -> float:
@@ -149,7 +148,7 @@ class FittedReference(Reference):
         except UnfitError:
             return
         if crossing is not None and math.isfinite(crossing.log_z):
-            scores = self._scores(crossing)
+            scores = crossing.scored(crossing.weights, crossing.log_z)
             for index, run in losing:
                 run.result = replace(scores[index], covariances=scores[index].covariances + crossing.model_variance)
 
@@ -160,13 +159,3 @@ class FittedReference(Reference):
         self._finished, self._present = list(map(Run.restored, data["finished"])), Run.restored(data["present"])
         widths = {sample.rows.points.shape[1] for sample in self._samples if len(sample)}
         require(widths <= {self.record.width}, "the sample has another number of coordinates")
-
-
-def pooled(scores: Sequence[Scored], method: str, floor: float, shared: float, missed: float) -> Fit:
-    """Pool runs. ``floor`` is a variance that each has its share of, and ``shared`` is one that is common to all."""
-    total = sum(score.hits for score in scores)
-    squares = sum((score.hits / total) ** 2 for score in scores)
-    fit = pool([replace(score, covariances=score.covariances + floor / squares) for score in scores], method).fit
-    variance = fit.stderr**2 + shared
-    findings: Findings = without(fit.findings, few_repeats.CHECK, no_recaptures.CHECK) + poor_overlap.examine(variance)
-    return replace(fit, stderr=math.sqrt(variance), findings=findings, missing=missed, floored=False)

@@ -11,6 +11,7 @@ from mmstream._types import Floats, Ints
 from mmstream.references.fitted.frame import DegenerateError
 from mmstream.references.fitted.lesson import Lesson
 from mmstream.references.fitted.model import Model
+from mmstream.tally.cells import sums_at
 from mmstream.tally.keys import state_keys
 
 _MOST_OWN = 8
@@ -37,7 +38,7 @@ class Stratified(Model):
 
     @property
     def _shares(self) -> Floats:
-        return np.bincount(self.owners, np.exp(self.log_weights), len(self.models))
+        return sums_at(self.owners, np.exp(self.log_weights), len(self.models))
 
     @property
     def variance(self) -> float:

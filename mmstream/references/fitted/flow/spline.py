@@ -4,6 +4,7 @@ import numpy as np
 
 from mmstream._types import Floats
 from mmstream.references.fitted.flow.affine import Backward
+from mmstream.tally.cells import sums_at
 
 _KNOTS, _END = 21, 5.0
 _STEP = 2 * _END / (_KNOTS - 1)
@@ -45,7 +46,7 @@ class Spline:
 
         def backward(of_y: Floats, of_jacobian: Floats) -> tuple[Floats, list[Floats]]:
             def sums(values: Floats) -> Floats:
-                return np.bincount(index.ravel(), values.ravel(), slopes.size).reshape(slopes.shape)
+                return sums_at(index.ravel(), values.ravel(), *slopes.shape)
 
             of_log = of_jacobian / slope
             of_left = _STEP * of_y * (part + beyond) + of_log

@@ -38,7 +38,8 @@ class Stack:
             ways_back.append((affine_back, spline_back))
 
         def gradients(weights: Floats) -> list[Floats]:
-            of_x, found = -x * weights, []
+            of_x: Floats = -x * weights
+            found: list[Floats] = []
             for affine_back, spline_back in reversed(ways_back):
                 of_x, of_spline = spline_back(of_x[::-1], weights)
                 of_x, of_affine = affine_back(of_x, weights)

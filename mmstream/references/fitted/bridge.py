@@ -1,0 +1,99 @@
+"""Meng and Wong's bridge between the draws and new samples of the fitted models.
+
+With r = p/(Z h), the mean of 1/(s r + 1 - s) over the draws equals that of r/(s r + 1 - s) over the samples, for any
+s. Both terms are bounded. The best s is the draws' share of the independent points.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mmstream._types import Floats
+from mmstream.checks import poor_overlap, wrong_density
+from mmstream.estimators.intervals import Fit
+from mmstream.estimators.likeness import Cloud
+from mmstream.inputs.log_prob import LogProb
+from mmstream.inputs.settings import Settings
+from mmstream.references.fitted.crossing import Crossing, pooled
+from mmstream.results import Overlap
+
+_VERIFIED = 4
+_UNSEEN = 1.5
+"""Over the number of samples. Two standard errors then reach 3/n, the usual bound on an event never seen."""
+_PIECE = 1 << 14
+_BINS = 40
+
+
+class Bridged(NamedTuple):
+    """A fit, and the part of its variance that more calls would remove."""
+
+    fit: Fit
+    of_calls: float
+
+
+def bridge(crossing: Crossing, log_prob: LogProb, calls: int, settings: Settings, rng: np.random.Generator) -> Bridged:
+    """Spend at most this many calls."""
+    spent, verified = log_prob.spent, min(_VERIFIED, -(-calls // 8))
+    log_prob.verify(*crossing.spread(verified), settings)
+    samples, gaps = _sampled(crossing, log_prob, calls - verified, settings, rng)
+    calls = log_prob.spent - spent
+    if not (len(gaps) > 1 and np.isfinite(gaps).any() and math.isfinite(crossing.log_z)):
+        return Bridged(replace(Fit.unknown("bridge", poor_overlap.examine(math.inf)), calls=calls), math.inf)
+    odds = math.log(crossing.effective / len(gaps))
+    log_z = _root(crossing.gaps + odds, gaps + odds, odds)
+    of_draws, of_samples = special.expit(log_z - odds - crossing.gaps), special.expit(gaps + odds - log_z)
+    if not of_draws.any() or not of_samples.any():
+        return Bridged(replace(Fit.unknown("bridge", poor_overlap.examine(math.inf)), calls=calls), math.inf)
+    of_draws, of_samples = of_draws / of_draws.mean(), of_samples / of_samples.mean()
+    of_calls = float(of_samples.var(ddof=1)) / len(gaps) + (_UNSEEN / len(gaps)) ** 2
+    fenced = any(model.cut for model in crossing.folds.models)
+    scores = crossing.scored(of_draws, log_z).values()
+    shared = of_calls + crossing.model_variance + fenced / crossing.effective**2
+    fit = pooled(list(scores), "bridge", 0.0, shared, crossing.missed(log_z))
+    likeness = crossing.likeness(of_draws, samples._replace(weights=of_samples[: len(samples.weights)]))
+    fit = fit.warned(*crossing.apart, *wrong_density.examine(likeness, calls=True))
+    return Bridged(replace(fit, calls=calls, overlap=_overlap(crossing.gaps - log_z, gaps - log_z)), of_calls)
+
+
+def _sampled(
+    crossing: Crossing, log_prob: LogProb, count: int, settings: Settings, rng: np.random.Generator
+) -> tuple[Cloud, Floats]:
+    """Return the first of the new samples, and log p - log h at all. Each model gives its share of the rows."""
+    kept, gaps = [], []
+    with log_prob.shown(count):
+        for start in range(0, max(count, 1), _PIECE):
+            size = min(_PIECE, count - start)
+            first = round(size * crossing.shares[0])
+            parts = zip(crossing.folds.models, (first, size - first), strict=True)
+            points, sides = np.vstack([model.draw(n, rng) for model, n in parts]), (np.arange(size) >= first) + 0
+            log_h, log_p = crossing.folds.log_h(points, sides), log_prob.at(points, settings)
+            # Rounding can put a sample just beyond a fence, or so far out that log h overflows.
+            gaps.append(np.where(np.isfinite(log_h), log_p, -np.inf) - np.maximum(log_h, -1e300))
+            if start < crossing.compared:
+                kept.append((points, log_h, sides, gaps[-1]))
+    return Cloud(*map(np.concatenate, zip(*kept, strict=True))), np.concatenate(gaps)
+
+
+def _root(of_draws: Floats, of_samples: Floats, odds: float) -> float:
+    """Return log Z, given log p - log h + ``odds`` on both sides."""
+    from scipy.optimize import brentq
+
+    def excess(shift: float) -> float:
+        draws, samples = special.expit(centre + shift - of_draws), special.expit(of_samples - centre - shift)
+        return float(draws.mean() * math.exp(odds) - samples.mean())
+
+    centre, reach = float(np.median(of_draws[np.isfinite(of_draws)])), 1.0
+    while (excess(-reach) > 0 or excess(reach) < 0) and reach < 1e300:
+        reach *= 8
+    return centre + brentq(excess, -reach, reach, xtol=1e-10, maxiter=2000)
+
+
+def _overlap(of_draws: Floats, of_samples: Floats) -> Overlap:
+    both = [gaps[np.isfinite(gaps)] for gaps in (of_draws, of_samples)]
+    ends = np.array([np.quantile(gaps, [0.005, 0.995]) for gaps in both])
+    edges = np.linspace(ends.min() - 1e-6, ends.max() + 1e-6, _BINS + 1)
+    draws, samples = (np.histogram(gaps, edges)[0] / len(gaps) for gaps in (of_draws, of_samples))
+    return Overlap(tuple(edges.tolist()), tuple(draws.tolist()), tuple(samples.tolist()))
