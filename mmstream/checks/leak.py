@@ -1,11 +1,6 @@
 """The fitted reference has mass where the chain does not go."""
 
-from typing import TYPE_CHECKING
-
 from mmstream.checks import Check, Findings
-
-if TYPE_CHECKING:
-    from mmstream.estimators.likeness import Likeness
 
 CHECK = Check(
     "leak",
@@ -15,10 +10,9 @@ CHECK = Check(
 
 P_VALUE = 1e-3
 """For the emptiest of all the regions tried. It is a bound, and healthy runs come far less often than that."""
-MAX_RATIO = 0.7
+MAX_RATIO = 0.85
 """The draws must fill at most this share of the region. A milder shortfall is a slow coordinate's noise."""
 
 
-def examine(likeness: "Likeness") -> Findings:
-    chance, ratio = likeness.gap()
+def examine(chance: float, ratio: float) -> Findings:
     return CHECK.when(chance < P_VALUE and ratio < MAX_RATIO)

@@ -29,8 +29,8 @@ def differ(old: Floats, new: Floats) -> bool:
     return not np.allclose(new, old, RELATIVE, ABSOLUTE)
 
 
-def examine(hits: Floats, exposure: Floats) -> Findings:
-    """Both are sums over each block, and their ratio estimates 1/Z."""
+def examine(hits: Floats, exposure: Floats, least: float = 0.0) -> Findings:
+    """Both are sums over each block, and their ratio estimates 1/Z. A relative jump of up to ``least`` is harmless."""
     used = exposure > 0
     if used.sum() < MIN_BLOCKS or not hits.any():
         return ()
@@ -45,4 +45,4 @@ def examine(hits: Floats, exposure: Floats) -> Findings:
     residuals = np.sqrt(weights) * (rates - 1 - levels)
     tau = correlation_time(residuals)
     noise = max(tau * float(residuals @ residuals) / (len(rates) - 2), 1e-18)
-    return CHECK.when(special.fdtrc(1, (len(rates) - 2) / tau, gains[cut] / noise) < P_VALUE)
+    return CHECK.when(np.ptp(levels) > least and special.fdtrc(1, (len(rates) - 2) / tau, gains[cut] / noise) < P_VALUE)

@@ -1,11 +1,6 @@
 """The draws are not spread as their log p says."""
 
-from typing import TYPE_CHECKING
-
 from mmstream.checks import Check, Findings
-
-if TYPE_CHECKING:
-    from mmstream.estimators.likeness import Likeness
 
 CHECK = Check(
     "wrong-density",
@@ -20,6 +15,5 @@ MIN_SHIFT = 0.02
 """In standard deviations. Only a sample of tens of thousands shows less, and rounded coordinates can cause it."""
 
 
-def examine(likeness: "Likeness", calls: bool) -> Findings:
-    chance, size = likeness.shift()
+def examine(chance: float, size: float, calls: bool) -> Findings:
     return CHECK.when(chance < P_VALUE and size > MIN_SHIFT, also="calls" if calls else "none")

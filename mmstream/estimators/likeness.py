@@ -8,12 +8,15 @@ import numpy as np
 from scipy import special
 
 from mmstream._types import Floats, Ints
+from mmstream.estimators.chains.settled import TAIL, Worth
+from mmstream.estimators.voids import find_void
 
 _EDGES = np.array([0.08, 0.25, 0.42, 0.58, 0.75, 0.92])
 _BINS = len(_EDGES) + 1
 _SPANS = np.array([[low <= k < high for k in range(_BINS)] for high in range(_BINS + 1) for low in range(high)], "f4")
 _PAIR_WORK = 2e10
 _MOST_UNITS = 128
+_VOID_SHARES = np.geomspace(0.002, 0.16, 9)
 
 
 class Cloud(NamedTuple):
@@ -30,12 +33,12 @@ class Cloud(NamedTuple):
 
 
 class Likeness:
-    """The draws are worth ``effective`` independent ones, and those of different ``units`` are independent."""
+    """The draws of different ``units`` are independent. ``worth`` is that of all of them."""
 
-    def __init__(self, draws: Cloud, units: Ints, effective: float, samples: Cloud) -> None:
+    def __init__(self, draws: Cloud, units: Ints, worth: Worth, samples: Cloud) -> None:
         self._draws, self._samples = (c._replace(weights=c.weights / c.weights.sum()) for c in (draws, samples))
         units = np.unique(units, return_inverse=True)[1]
-        self._units, self._effective = units * min(units.max() + 1, _MOST_UNITS) // (units.max() + 1), effective
+        self._units, self._worth = units * min(units.max() + 1, _MOST_UNITS) // (units.max() + 1), worth
 
     @cached_property
     def _standard(self) -> list[Floats]:
@@ -47,11 +50,10 @@ class Likeness:
 
     @cached_property
     def _white(self) -> list[Floats]:
-        """Each coordinate's departure from what the others predict, in units of its spread."""
+        """Both clouds, with the draws made round by the least change."""
         draws = self._standard[0] / np.maximum(1, abs(self._standard[0]).max(axis=1) / 5)[:, None]
-        covariance = np.atleast_2d(np.cov(draws, rowvar=False))
-        precision = np.linalg.inv(covariance + 1e-13 * np.eye(len(covariance)))
-        turn = precision / np.sqrt(precision.diagonal())
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(draws, rowvar=False)))
+        turn = axes / np.sqrt(np.maximum(variances, 1e-13)) @ axes.T
         return [((cloud - draws.mean(axis=0)) @ turn).astype(np.float32) for cloud in self._standard]
 
     @cached_property
@@ -104,11 +106,35 @@ class Likeness:
             tables.append((hot.T @ hot).reshape(width, _BINS, width, _BINS).swapaxes(1, 2))
             noises.append((float(weights @ weights), len(weights)))
         (squares, rows), (of_samples, _) = noises
-        noise = squares * rows * (1 / self._effective + 1 / rows - 1 / len(self._draws.weights)) + of_samples
+        noise = squares * rows * (1 / self._worth.bulk + 1 / rows - 1 / len(self._draws.weights)) + of_samples
         worst, ratio = 0.0, 1.0
         for i in range(1, width):
             found, due = (_SPANS @ table[i, :i] @ _SPANS.T + 1e-9 for table in tables)
-            deviance = np.where(found < due, found * np.log(found / due) - found + due, 0)
+            deviance = _shortfall(found, due)
             if deviance.max() > worst:
                 worst, ratio = float(deviance.max()), float((found / due).flat[deviance.argmax()])
         return width * (width - 1) / 2 * len(_SPANS) * math.exp(-worst / noise), ratio
+
+    def void(self) -> tuple[float, float]:
+        """As ``gap``, for a region of any slant. It is sought in each half of the draws, and tested on the other."""
+        clouds, shares = (self._draws, self._samples), np.zeros((2, 2, len(_VOID_SHARES)))
+        halves = self._units % 2, np.arange(len(self._samples.weights)) % 2
+        for half in (0, 1):
+            own = [which == half for which in halves]
+            if not self._draws.weights[own[0]].any():
+                return 1.0, 1.0
+            draws, samples = (white[rows] for white, rows in zip(self._white, own, strict=True))
+            height = find_void(draws, self._draws.weights[own[0]], self._worth.tails / 2, samples)
+            levels = np.quantile(height(samples), 1 - _VOID_SHARES)
+            for share, cloud, white, rows in zip(shares[half], clouds, self._white, own, strict=True):
+                share[:] = cloud.weights[~rows] @ (height(white[~rows])[:, None] >= levels)
+        found, due = shares.sum(axis=0) + 1e-9
+        squares = [float(cloud.weights @ cloud.weights) for cloud in clouds]
+        worth = np.interp(np.log(_VOID_SHARES), np.log([TAIL, 0.5]), [self._worth.tails, self._worth.bulk])
+        scores = _shortfall(found, due) / (squares[0] * len(self._units) / worth + squares[1])
+        return len(scores) * math.exp(-scores.max()), float((found / due)[scores.argmax()])
+
+
+def _shortfall(found: Floats, due: Floats) -> Floats:
+    """Return the log likelihood ratio of a Poisson count that is too low, in units of the count."""
+    return np.where(found < due, found * np.log(found / due) - found + due, 0)

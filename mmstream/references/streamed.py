@@ -36,7 +36,7 @@ class Stream(Saved):
         self.chains.begin(fresh, self.cells, len(batch))
         self.cells.extend(self.cells.places(len(batch), groups), batch.log_p, (log_h - batch.log_p)[:, None])
 
-    def runs(self) -> list[Scored]:
+    def runs(self, least_jump: float = 0.0) -> list[Scored]:
         """Return the merged runs, and the present one as if it ended here."""
         cells = self.cells
         if cells.length == 0:
@@ -48,7 +48,7 @@ class Stream(Saved):
         log_z = float(np.log(draws.sum()) - max(np.logaddexp.reduce(log_sums, axis=None), -1e300))
         hits = np.exp(log_sums + log_z)
         scored = score(cells, len(self.chains), chosen, hits, draws, log_z)
-        changed = target_changed.examine(hits.sum(axis=1), draws.sum(axis=1))
+        changed = target_changed.examine(hits.sum(axis=1), draws.sum(axis=1), least_jump)
         return [*self.finished, replace(scored, missed=1.0).warned(*changed)]
 
     def dump(self) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """The kept rows of one run, with the burn-in and the error bars that every reference shares."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,28 @@ from mmstream.tally.cells import GROUPS, Cells, sums_at
 from mmstream.tally.chains import groups_of
 from mmstream.tally.runs import Scored
 from mmstream.tally.sample import Rows
+
+TAIL, _TAIL_COORDINATES = 0.03, 12
+_TAIL_GAIN = 6
+"""The most by which visits to a tail may outnumber the independent draws of the slowest coordinate."""
+
+
+class Worth(NamedTuple):
+    """How many independent draws some rows are worth: for a mean, and for the share of a small region.
+
+    The second is the larger, since a chain leaves a small region sooner than it forgets where it was.
+    """
+
+    bulk: float
+    tails: float
+
+    @classmethod
+    def total(cls, parts: Iterable["Worth"]) -> "Worth":
+        return cls(*np.reshape(list(parts), (-1, 2)).sum(axis=0).tolist())
+
+    def of(self, some: int, rows: int) -> "Worth":
+        """Return the worth of a random choice among the rows."""
+        return Worth(*(1 / (1 / worth + 1 / some - 1 / rows) for worth in self))
 
 
 class Settled:
@@ -66,6 +90,17 @@ class Settled:
         """The number of independent draws that the kept rows are worth, by log p and by a typical coordinate."""
         return min(self._plan.trace.effective_draws, float(np.median(self._coordinates[0])))
 
+    @cached_property
+    def worth(self) -> Worth:
+        count, found = len(self.kept), []
+        for column in self.rows.points.T[:: -(-self.rows.points.shape[1] // _TAIL_COORDINATES)]:
+            values = column[self.kept]
+            low, high = np.quantile(values[:: -(-count // 4096)], [TAIL, 1 - TAIL])
+            found += [self._sums((tail - tail.mean()) / (tail.std() or 1.0)) for tail in (values < low, values > high)]
+        effective, batches, _ = self._coordinates
+        tails = count**2 / max(float(np.median(batches.variance(np.stack(found, axis=2)))), count)
+        return Worth(self.effective, min(tails, _TAIL_GAIN * float(effective.min())))
+
     @property
     def faults(self) -> Findings:
         """What the slowest coordinate shows, and log p need not."""
@@ -85,10 +120,13 @@ class Settled:
 
     def scored(self, hits: Floats, log_unit: float) -> Scored:
         """Score a term for each kept row, whose mean is exp(``log_unit``)/Z. Runs then pool by their lengths."""
-        sums, rate = self._sums(hits), self.rows.rate
-        scored = score(self._cells, self._chains, self._plan, sums / rate, self._draws / rate, log_unit)
-        changed = target_changed.examine(sums.sum(axis=1), self._draws.sum(axis=1))
-        return scored.warned(*(fault for fault in (*self.faults, *changed) if fault not in scored.faults))
+        rate = self.rows.rate
+        scored = score(self._cells, self._chains, self._plan, self._sums(hits) / rate, self._draws / rate, log_unit)
+        return scored.warned(*(fault for fault in self.faults if fault not in scored.faults))
+
+    def changed(self, hits: Floats, least: float) -> Findings:
+        """Look for a jump of more than ``least`` in the mean of such terms."""
+        return target_changed.examine(self._sums(hits).sum(axis=1), self._draws.sum(axis=1), least)
 
 
 def log_mean(logs: Floats) -> float:

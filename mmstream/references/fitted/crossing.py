@@ -21,7 +21,7 @@ from mmstream.checks import (
 )
 from mmstream.estimators.chains.overlap import footprint, lie_apart
 from mmstream.estimators.chains.pooling import pool
-from mmstream.estimators.chains.settled import Settled, log_mean
+from mmstream.estimators.chains.settled import Settled, Worth, log_mean
 from mmstream.estimators.intervals import Fit
 from mmstream.estimators.likeness import Cloud, Likeness
 from mmstream.references.fitted.folds import Folds
@@ -30,6 +30,7 @@ from mmstream.tally.sample import Sample
 
 _COMPARED_NUMBERS, _COMPARED_ROWS = 1 << 20, 1 << 15
 _COMPARED_RUNS = 32
+_LEAST_JUMP = 0.02
 _FOLD_CORRELATION = 1.3
 """Each half is scored by a model of the other, so their errors are related, which batches do not show. At worst 2."""
 
@@ -76,9 +77,18 @@ class Crossing:
         """The variance that log Z owes to the models' totals."""
         return float(self.shares**2 @ [model.variance for model in self.folds.models])
 
+    def harmonic(self) -> dict[int, Scored]:
+        """Score h/p. It may jump where one model takes over from the other, by the errors of their totals."""
+        noise = math.sqrt(sum(model.variance for model in self.folds.models))
+        scores = self.scored(self.weights, self.log_z)
+        parts = zip(self.runs.items(), np.split(self.weights, self._ends[:-1]), strict=True)
+        return {i: scores[i].warned(*run.changed(part, 5 * noise + _LEAST_JUMP)) for (i, run), part in parts}
+
     def scored(self, hits: Floats, log_unit: float) -> dict[int, Scored]:
-        """Score a term for each row, whose mean is exp(``log_unit``)/Z."""
-        parts = zip(self.runs.items(), np.split(hits, self._ends[:-1]), strict=True)
+        """Score a term for each row, with a mean of 1. A step between the models' means is no sign of slow mixing."""
+        means = np.bincount(self.sides, hits) / np.maximum(np.bincount(self.sides), 1)
+        level = hits / np.where(means > 0, means, 1)[self.sides]
+        parts = zip(self.runs.items(), np.split(level / level.mean(), self._ends[:-1]), strict=True)
         scores = {index: run.scored(part, log_unit) for (index, run), part in parts}
         return {index: replace(one, covariances=_FOLD_CORRELATION * one.covariances) for index, one in scores.items()}
 
@@ -107,8 +117,8 @@ class Crossing:
             units.append(run.units() + offset)
             offset = int(units[-1].max()) + 1
         draws = Cloud(self._points(rows), self.log_h[rows], self.sides[rows], weights[rows])
-        effective = 1 / (1 / self.effective + 1 / len(rows) - 1 / len(weights))
-        return Likeness(draws, np.concatenate(units)[rows], effective, samples.thinned(self.compared))
+        worth = Worth.total(run.worth for run in self.runs.values()).of(len(rows), len(weights))
+        return Likeness(draws, np.concatenate(units)[rows], worth, samples.thinned(self.compared))
 
     @cached_property
     def apart(self) -> Findings:
@@ -117,16 +127,17 @@ class Crossing:
         few = [run.rows.points[run.kept[:: -(-len(run.kept) // 1024)]] for run in runs if len(runs) > 1]
         return runs_never_meet.CHECK.when(lie_apart([footprint(points) for points in few]))
 
-    def faults(self) -> Findings:
+    def faults(self, quick: bool) -> Findings:
         """Look for what makes the mean of h/p wrong, with no call of log p."""
         weights = self.weights
         if heavy := heavy_weights.examine(weights):
             return heavy
-        count = min(self.compared, 1 << round(math.log2(max(2048.0, 8 * self.effective)))) // 2
+        count = min(self.compared, 1 << round(math.log2(max(4096.0, 24 * self.effective)))) // 2
         points, log_h = map(np.concatenate, zip(*(self.folds.samples(side, count) for side in (0, 1)), strict=True))
         sides = np.arange(2).repeat(count)
         likeness = self.likeness(weights, Cloud(points, log_h, sides, self.shares[sides]))
-        return leak.examine(likeness) or wrong_density.examine(likeness, calls=False)
+        found = leak.examine(*likeness.gap()) or wrong_density.examine(*likeness.shift(), calls=False)
+        return found if found or quick else leak.examine(*likeness.void())
 
 
 def pooled(scores: Sequence[Scored], method: str, floor: float, shared: float, missed: float) -> Fit:

@@ -16,6 +16,7 @@ from mmstream.references.fitted.planes import empty_side
 
 _SCREENED = 1 << 13
 _MOST_PLANES, _MOST_SEARCHES = 400, 12
+_SAMPLES_A_DRAW, _SAMPLES_A_STEP = 500, 400
 _LEAST_LEFT = 0.02
 """Fences that would leave less than this share of a model are not put up, as its total would be poorly known."""
 _ALIKE = 30.0
@@ -61,7 +62,7 @@ class Fenced(Model):
 
 def fenced(model: Model, lesson: Lesson) -> Model:
     """Return the model with the fences that it needs, if any."""
-    frame, effective, d = lesson.frame, lesson.effective, model.width
+    frame, effective, d = lesson.frame, lesson.tail_efficiency * len(lesson.held), model.width
     draws = lesson.all_points - frame.centre
     count = int(min(2 * _SCREENED, max(2048, 8 * effective)))
     samples = model.draw(count, lesson.rng) - frame.centre
@@ -89,10 +90,9 @@ def fenced(model: Model, lesson: Lesson) -> Model:
     if not normals:
         return model
     fence = Fenced(model, frame.centre, np.array(normals), np.array(limits), 1, 1)
-    pieces = round(
-        min(max(2 * effective * (1 + 100 * (1 - len(samples) / count)), 2 * _SCREENED), 400 * lesson.effort + 2e4)
-        / _SCREENED
-    )
+    # Enough samples that the total adds little to the error, as far as the effort allows.
+    wanted = _SAMPLES_A_DRAW * effective * (count / len(samples) - 1)
+    pieces = 2 + round(min(wanted, _SAMPLES_A_STEP * lesson.effort) / _SCREENED)
     left = sum(int(fence.holds(model.draw(_SCREENED, lesson.rng)).sum()) for _ in range(pieces))
     return Fenced(model, fence.centre, fence.normals, fence.limits, left, pieces * _SCREENED)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmstream._types import Floats, Ints
 from mmstream.checks import Findings, degenerate, warm_up, whole_coordinate
-from mmstream.estimators.chains.settled import Settled
+from mmstream.estimators.chains.settled import Settled, Worth
 from mmstream.references.fitted.choice import best_model
 from mmstream.references.fitted.frame import DegenerateError
 from mmstream.references.fitted.lesson import Lesson
@@ -50,24 +50,17 @@ class Syllabus(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Folds:
-    """The model of the late halves, which scores the draws before each run's split; and that of the early ones.
-
-    Attributes
-    ----------
-    effective
-        The number of independent draws that the two were fitted to.
-    """
+    """The model of the late halves, which scores the draws before each run's split; and that of the early ones."""
 
     models: tuple[Model, ...]
     splits: Floats
-    effective: float
     _drawn: dict[tuple[int, int], tuple[Floats, Floats]] = field(default_factory=dict)
 
     @classmethod
     def fitted(cls, samples: Sequence[Sample], syllabus: Syllabus, discrete: tuple[int, ...]) -> "Folds":
         """Fit both models, or raise ``UnfitError``."""
         halves: tuple[list[Rows], list[Rows]] = [], []
-        splits, effective = np.zeros(len(samples)), 0.0
+        splits, worths = np.zeros(len(samples)), []
         for index, (sample, end, rate) in enumerate(zip(samples, syllabus.ends, syllabus.rates, strict=True)):
             if len((rows := sample.rows.before(end).thinned(rate)).times):
                 run = Settled(rows)
@@ -75,9 +68,9 @@ class Folds:
                 halves[0].append(rows.where(run.kept[middle:]))
                 halves[1].append(rows.where(run.kept[:middle][::-1]))
                 splits[index] = rows.times[run.kept[middle]]
-                effective += run.effective
-        models = [fit(half, effective / 2, syllabus.effort, discrete) for half in halves]
-        return cls(tuple(models), splits, effective)
+                worths.append(Worth(run.worth.bulk / 2, run.worth.tails / 2))
+        models = [fit(half, Worth.total(worths), syllabus.effort, discrete) for half in halves]
+        return cls(tuple(models), splits)
 
     def sides(self, index: int, times: Floats) -> Ints:
         """Return the model that scores each draw of a run."""
@@ -99,7 +92,7 @@ class Folds:
         return self._drawn[side, count]
 
 
-def fit(pieces: Sequence[Rows], effective: float, effort: int, discrete: tuple[int, ...]) -> Model:
+def fit(pieces: Sequence[Rows], worth: Worth, effort: int, discrete: tuple[int, ...]) -> Model:
     """Return the best model of some rows, of which the first of each piece are held out; or raise ``UnfitError``."""
     count = sum(len(rows.times) for rows in pieces)
     if not pieces or warm_up.examine(count, pieces[0].points.shape[1]):
@@ -108,7 +101,8 @@ def fit(pieces: Sequence[Rows], effective: float, effort: int, discrete: tuple[i
     if whole := whole_coordinate.examine(np.delete(points[:: -(-count // 4096)], discrete, axis=1)):
         raise UnfitError(whole)
     held = np.concatenate([np.arange(len(rows.times)) < _HELD * len(rows.times) for rows in pieces])
-    lesson = Lesson(points, log_p, held, min(1.0, effective / count), effort, np.random.default_rng(count))
+    rng = np.random.default_rng([count, int(pieces[0].times[-1])])
+    lesson = Lesson(points, log_p, held, worth.bulk / count, worth.tails / count, effort, rng)
     try:
         with np.errstate(all="ignore"):
             return best_model(lesson, discrete)

@@ -42,8 +42,8 @@ class Lesson:
     ----------
     held
         Which rows are held out, to choose by.
-    efficiency
-        The share of the rows that count as independent.
+    efficiency, tail_efficiency
+        The share of the rows that count as independent: for a mean, and for visits to a small region.
     effort
         The number of gradient steps that a family may take.
     marks
@@ -54,6 +54,7 @@ class Lesson:
     all_log_p: Floats
     held: Mask
     efficiency: float
+    tail_efficiency: float
     effort: int
     rng: np.random.Generator
     marks: list[Mark] = field(default_factory=list)
@@ -69,10 +70,6 @@ class Lesson:
     @cached_property
     def frame(self) -> Frame:
         return Frame.around(self.points)
-
-    @property
-    def effective(self) -> float:
-        return self.efficiency * len(self.held)
 
     def part(self, rows: Mask, log_p: Floats) -> "Lesson":
         """Return the lesson of some rows, with their share of the effort."""

@@ -7,8 +7,6 @@ from typing import Any, Self
 import numpy as np
 
 from mmstream.checks import (
-    heavy_weights,
-    leak,
     poor_overlap,
     too_many_dimensions,
     warm_up,
@@ -28,10 +26,8 @@ from mmstream.tally.saved import require
 
 _UNSEEN = 0.1
 """Over the root of the independent draws: a part of h that is empty, and too small for the checks to show."""
-_BEYOND, _BEYOND_FENCED = 0.25, 1.0
-"""Times the dimension over the independent draws: the part of h beyond all the draws, where p may end."""
-_FAULT_PENALTY = 0.3
-"""Added to the mismatch of a model that fails its own checks, so that a grid that fits well is preferred."""
+_FEW, _BEYOND, _BEYOND_FENCED = 3.0, 0.3, 0.6
+"""A part of h that is due only a few independent draws, and more in each dimension, can be empty unnoticed."""
 _STANDS_ALONE = 2000
 """Independent draws from which a merged run's own score can be trusted."""
 
@@ -92,7 +88,7 @@ class FittedReference(Reference):
     def fit(self, request: Request) -> Fit:
         if request.quick not in self._fits:
             try:
-                self._fits[request.quick] = self._fit(self.crossing(request.quick))
+                self._fits[request.quick] = self._fit(self.crossing(request.quick), request.quick)
             except UnfitError as obstacle:
                 return Fit.unknown("fitted", obstacle.findings)
         return self._fits[request.quick]
@@ -105,10 +101,10 @@ class FittedReference(Reference):
             return Bridged(Fit.unknown("bridge", obstacle.findings), math.inf)
         return bridge(crossing, log_prob, calls, self.record.settings, rng)
 
-    def _fit(self, crossing: Crossing) -> Fit:
+    def _fit(self, crossing: Crossing, quick: bool) -> Fit:
         if not math.isfinite(crossing.log_z):
             return Fit.unknown("fitted", poor_overlap.examine(math.inf))
-        scores, effective = crossing.scored(crossing.weights, crossing.log_z), 0.0
+        scores, effective = crossing.harmonic(), 0.0
         for index, run in enumerate(self._runs):
             if (streamed := run.streamed()) is not None:
                 scores[index] = streamed.warned(*(scores[index].faults if index in scores else ()))
@@ -116,15 +112,10 @@ class FittedReference(Reference):
             elif index in scores:
                 effective += crossing.runs[index].effective
         model = max(crossing.folds.models, key=lambda model: model.cut)
-        beyond = (_BEYOND_FENCED if model.cut else _BEYOND) * model.width / crossing.effective
+        beyond = (_FEW + (_BEYOND_FENCED if model.cut else _BEYOND) * model.width) / crossing.effective
         floor = _UNSEEN**2 / effective + beyond**2
         fit = pooled(list(scores.values()), "fitted", floor, crossing.model_variance, crossing.missed(crossing.log_z))
-        return fit.warned(*crossing.apart, *crossing.faults())
-
-    def mismatch(self, request: Request) -> float:
-        fit = self.fit(request)
-        own_fault = leak.CHECK.among(fit.findings) or heavy_weights.CHECK.among(fit.findings)
-        return 1.0 if fit.missing is None else min(1.0, fit.missing + _FAULT_PENALTY * own_fault)
+        return fit.warned(*crossing.apart, *crossing.faults(quick))
 
     def absorb(self, other: Self) -> None:
         self._finished += [run.ended() for run in other._runs]
@@ -148,7 +139,7 @@ class FittedReference(Reference):
         except UnfitError:
             return
         if crossing is not None and math.isfinite(crossing.log_z):
-            scores = crossing.scored(crossing.weights, crossing.log_z)
+            scores = crossing.harmonic()
             for index, run in losing:
                 run.result = replace(scores[index], covariances=scores[index].covariances + crossing.model_variance)
 

@@ -1,5 +1,6 @@
 """One run's part in the fitted reference: its sample, and the sums over the draws that the sample cannot hold."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -57,7 +58,7 @@ class Run:
         if run.effective > NEARLY_INDEPENDENT * len(run.kept):
             effort = Syllabus.of([self.sample], run.rows.points.shape[1], quick=False).effort
             try:
-                self.model = fit([run.rows.where(run.kept[::-1])], run.effective, effort, discrete)
+                self.model = fit([run.rows.where(run.kept[::-1])], run.worth, effort, discrete)
             except UnfitError:
                 return
             self.fitted_at = stage
@@ -70,7 +71,7 @@ class Run:
         """Return the score of the draws themselves, if they are many more than the rows."""
         if self.model is None or self._stream.cells.length < 1.5 * len(self.sample):
             return self.result
-        [scored] = self._stream.runs()
+        [scored] = self._stream.runs(least_jump=math.inf)  # the sample shows a change of target
         return replace(scored, covariances=scored.covariances + self.model.variance)
 
     def ended(self) -> "Run":
