@@ -94,6 +94,17 @@ class Estimate:
         """Return a copy that has these findings in place of its own."""
         return replace(self, **verdict(findings))
 
+    @property
+    def counts_states(self) -> bool:
+        """Whether the estimate rests on the states or cells seen, and not on a fitted density."""
+        return self.method not in ("fitted", "bridge")
+
+    @property
+    def work(self) -> str:
+        """What the estimate rests on, in words."""
+        states = f" of {self.states:,} states" if self.counts_states else ""
+        return f"{self.draws:,} draws{states}" + (f" and {self.calls:,} extra calls" if self.calls else "")
+
     def __setstate__(self, fields: dict[str, Any]) -> None:
         vars(self).update(_unpickled(fields))
 
@@ -121,13 +132,11 @@ class Estimate:
         error = f" ± {self.stderr:.{digits}f}" if math.isfinite(self.log_z) else ""
         low, high = self.interval
         kind = "anytime" if self.anytime else "interval"
-        states = "" if self.method in ("fitted", "bridge") else f" of {self.states:,} states"
-        calls = f" and {self.calls:,} extra calls" if self.calls else ""
         return [
             ("log Z", f"{self.log_z:.{digits}f}{error}"),
             (f"{100 * self.level:g}% {kind}", f"[{low:.{digits}f}, {high:.{digits}f}]"),
             ("unseen mass", _percent(self.missing_fraction)),
-            ("method", f"{self.method}, {self.draws:,} draws{states}{calls}"),
+            ("method", f"{self.method}, {self.work}"),
             ("reliable", "yes" if self.reliable else "NO"),
         ]
 

@@ -5,7 +5,7 @@ from mmstream.checks import Check, Findings
 CHECK = Check(
     "too-many-for-grid",
     "There are too many continuous dimensions for a draw ever to land in a cell seen before. "
-    "Integrate some out, or use nested sampling or thermodynamic integration.",
+    "Use method='fitted'. For a checkpoint of an earlier release, first feed the chain to a new accumulator.",
 )
 
 MAX_DIMENSIONS = 20

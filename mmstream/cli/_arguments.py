@@ -62,7 +62,7 @@ def parse(argv: Sequence[str]) -> Request:
     request = Request(reading=ReadOptions(numeric=given["continuous"], **columns), **given)
     if not request.continuous and (request.bounds or request.discrete):
         raise InputError("--bounds and --discrete describe a continuous space; give --continuous as well.")
-    if request.continuous and request.method not in ("auto", "recapture"):
+    if request.continuous and request.method not in ("auto", "fitted", "recapture"):
         raise InputError(f"--method {request.method} is for discrete states; leave it out with --continuous.")
     return request
 

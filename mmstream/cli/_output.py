@@ -32,7 +32,9 @@ class Terminated(KeyboardInterrupt):
 
 
 _LONGEST_MESSAGE = 4000
+_NOT_IN_JSON = ("findings", "overlap")
 _FLAGS = (
+    (r"\brefine or extra_calls\b", "the Python method refine"),
     (r"\b(draws|method)='([\w-]+)'", r"--\1 \2"),
     (r"\bcontinuous=True\b", "--continuous"),
     (r"\bdiscrete=\[\.\.\.\]", "--discrete"),
@@ -77,7 +79,7 @@ def worded(estimate: Estimate) -> Estimate:
 
 def show(estimate: Estimate, as_json: bool) -> None:
     estimate = worded(estimate)
-    fields = {name: _json_value(value) for name, value in asdict(estimate).items() if name != "findings"}
+    fields = {name: _json_value(value) for name, value in asdict(estimate).items() if name not in _NOT_IN_JSON}
     if sys.stdout is not None:
         tqdm.write(json.dumps(fields, allow_nan=False) if as_json else str(estimate), file=sys.stdout)
         sys.stdout.flush()

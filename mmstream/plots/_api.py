@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mmstream.plots import _checks, _models, _report, _traces
+from mmstream.plots import _checks, _models, _overlap, _report, _traces
 from mmstream.plots._subject import Source, subject_of
+from mmstream.results import Estimate
 
 
 def log_z(source: Source, *, ax: Axes | None = None) -> Axes:
@@ -31,6 +32,15 @@ def visits(source: Source, *, ax: Axes | None = None) -> Axes:
     """Plot each state's visits against its log mass. A wrong temperature shows as a wrong slope."""
     subject = subject_of(source)
     return _checks.visits(_axes(ax), subject)
+
+
+def overlap(source: Source | Estimate, *, ax: Axes | None = None) -> Axes:
+    """Plot log p - log h at the draws and at the new samples, for the result of ``refine`` or a run with extra calls.
+
+    The narrower the two histograms and the more they share, the smaller the error.
+    """
+    estimate = source if isinstance(source, Estimate) else subject_of(source).estimate
+    return _overlap.overlap(_axes(ax), estimate)
 
 
 def posterior(source: Source, *, method: str = "bayes", ax: Axes | None = None) -> Axes:

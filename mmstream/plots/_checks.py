@@ -12,6 +12,7 @@ from mmstream.plots._subject import Subject, gap_curve
 
 _HEAVIEST, _OTHERS = 500, 2500
 _BINS = 30
+_NO_CELLS = "Merged continuous runs keep no cells, nor do short ones or those of over 20 dimensions."
 
 
 def gap(ax: Axes, subject: Subject) -> Axes:
@@ -20,6 +21,8 @@ def gap(ax: Axes, subject: Subject) -> Axes:
     if curve is None:
         if estimate.draws == 0 or math.isnan(estimate.log_z):
             return style.explain(ax, style.why_no_number(estimate))
+        if subject.continuous:
+            return style.explain(ax, _NO_CELLS)
         return style.explain(ax, "Counts and merged runs keep no order of draws. Plot each run before merging.")
     if len(curve.gaps) == 0:
         return style.stamp(style.explain(ax, "No state has been recaptured yet."), estimate.reliable)
@@ -40,9 +43,7 @@ def visits(ax: Axes, subject: Subject) -> Axes:
     log_masses, counts = accumulator.log_masses, accumulator.counts.astype(np.float64)
     draws = counts.sum()
     if not (weighty := log_masses > -1e100).any():
-        merged = math.isfinite(estimate.log_z)
-        reason = "Merged continuous runs keep no cells. Plot each run." if merged else style.why_no_number(estimate)
-        return style.explain(ax, reason)
+        return style.explain(ax, _NO_CELLS if math.isfinite(estimate.log_z) else style.why_no_number(estimate))
     # A few states from burn-in can lie any distance below the rest.
     light, heaviest = np.quantile(log_masses[weighty], [0.1, 1.0], method="higher")
     shown = weighty & (log_masses >= light - max(heaviest - light, 5.0))
@@ -57,7 +58,7 @@ def visits(ax: Axes, subject: Subject) -> Axes:
     if math.isfinite(estimate.log_z):
         grid = np.linspace(log_masses[-1] - 0.1, heaviest + 0.1, 200)
         means = np.exp(np.clip(grid + math.log(draws) - estimate.log_z, -700, 700))
-        if estimate.method == "recapture":
+        if estimate.method == "recapture" or subject.continuous:
             # A chain's visits come in clumps, so the light states that it does find lie above this.
             ax.plot(grid[means > 0.5], means[means > 0.5], color="black", linewidth=1, label="N p/Z")
         else:

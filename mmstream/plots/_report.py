@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmstream.accumulator import MassAccumulator
-from mmstream.plots import _checks, _models, _traces
+from mmstream.plots import _checks, _models, _overlap, _traces
 from mmstream.plots import _style as style
 from mmstream.plots._subject import Subject
 from mmstream.results import Estimate
@@ -18,7 +18,11 @@ _WIDTH, _ROW, _LINE = 10.0, 3.0, 0.19
 
 def draw(figure: Figure, subject: Subject, title: str | None) -> Figure:
     estimate, options = subject.estimate, subject.accumulator.options
-    panels: list[Callable[[Axes, Subject], Axes]] = [_traces.log_z, _traces.unseen, _checks.gap, _checks.visits]
+    panels: list[Callable[[Axes, Subject], Axes]] = [_traces.log_z, _traces.unseen]
+    if estimate.counts_states:
+        panels += [_checks.gap, _checks.visits]
+    if estimate.overlap is not None:
+        panels.append(lambda ax, subject: _overlap.overlap(ax, subject.estimate))
     if estimate.method != "recapture" and not subject.continuous:  # the Gamma model assumes independent draws
         panels.append(_models.posterior)
     if options["log_weights"] is not None:
@@ -41,7 +45,7 @@ def draw(figure: Figure, subject: Subject, title: str | None) -> Figure:
     title = options["target"] if title is None else title
     heading = f"{style.plain(title, 45)}: " if title else ""
     write(0.1, f"{heading}{estimate:brief}", 13, "black" if estimate.reliable else style.BAD)
-    counted = f"{estimate.draws:,} draws of {estimate.states:,} {'cells' if subject.continuous else 'states'}"
+    counted = estimate.work.replace("states", "cells") if subject.continuous else estimate.work
     verdict = "every check passed" if estimate.reliable else "do not quote this estimate"
     write(0.42, f"{style.plain(estimate.method, 20)}, {counted}; {verdict}", 10, style.NEUTRAL)
     write(0.68, "\n".join(warnings), 10, style.BAD)

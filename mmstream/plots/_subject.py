@@ -52,8 +52,8 @@ def subject_of(source: Source) -> Subject:
     monitor = Monitor(checkpoint=source)  # given no draws, it never writes
     accumulator, history = monitor.accumulator, monitor.history
     # The band would jump at its end if the last interval were of another kind than those before.
-    last = history[-1] if history else accumulator.estimate()
-    return Subject(accumulator, history, accumulator.estimate(level=last.level, anytime=last.anytime))
+    last = history[-1] if history else monitor.estimate()
+    return Subject(accumulator, history, monitor.estimate(level=last.level, anytime=last.anytime))
 
 
 class GapCurve(NamedTuple):

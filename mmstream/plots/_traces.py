@@ -62,7 +62,7 @@ def unseen(ax: Axes, subject: Subject) -> Axes:
 
 def _share_interval(estimate: Estimate) -> list[float]:
     """W/Z = 1 - V/Z at the ends of the interval of log Z."""
-    if not (math.isfinite(estimate.log_z) and estimate.missing_fraction < 1):
+    if not (estimate.counts_states and math.isfinite(estimate.log_z) and estimate.missing_fraction < 1):
         return [math.nan, math.nan]
     log_seen = estimate.log_z + math.log1p(-estimate.missing_fraction)
     return [-math.expm1(min(0.0, log_seen - end)) for end in estimate.interval]
