@@ -31,16 +31,15 @@ def brief_chains_in_turn(faulty, rng):
 
 
 @case("drift")
-def an_anneal(faulty, rng):
-    powers = np.linspace(0.2, 2, 16) if faulty else np.ones(16)
-    return fed(np.concatenate([TARGET.tempered(power).sample(500, rng) for power in powers])).estimate()
+def chains_that_stay_hot_for_nearly_half_the_run(faulty, rng):
+    early = TARGET.tempered(0.5 if faulty else 1).sample((450, 8), rng)
+    return fed(np.concatenate([early, TARGET.sample((550, 8), rng)])).estimate()
 
 
 @case("no-plateau")
 def a_walk_that_never_forgets(faulty, rng):
-    """Each chain creeps round its own ring, so it lands among its older states less and less."""
-    wander = np.arange(8000) // 4 + rng.geometric(0.002, 8000)
-    return flat(wander if faulty else rng.integers(3000, size=8000)).estimate()
+    """The chain draws from a window that creeps along, so it lands among its older states less and less."""
+    return flat(faulty * np.arange(32_000) // 4 + rng.integers(3000, size=32_000)).estimate()
 
 
 @case("no-recaptures")

@@ -45,8 +45,8 @@ def a_parameter_left_out(faulty, rng):
 
 @case("edge")
 def a_notch_in_the_support(faulty, rng):
-    points = rng.normal(size=(60_000, 2))
-    return on_grid(points[points.min(axis=1) < 0] if faulty else points[:8000])
+    points = rng.normal(size=(12_000, 2))
+    return on_grid(points[points.min(axis=1) < 0] if faulty else points)
 
 
 @case("uneven-cells")

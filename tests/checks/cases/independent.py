@@ -95,7 +95,8 @@ def ipw_on_a_declared_chain(faulty, rng):
 
 @case("shuffled")
 def a_shuffled_chain(faulty, rng):
-    return fed(rng.permutation(sticky(rng, faulty))).estimate()
+    states = rng.integers(200_000, size=4000).repeat(rng.geometric(0.4, 4000) if faulty else 1)
+    return accumulate(rng.permutation(states), np.zeros(len(states))).estimate()
 
 
 @case("overdispersed")

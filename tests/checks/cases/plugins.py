@@ -41,10 +41,9 @@ class Stretch(emcee.moves.StretchMove):
 @case("broken-move")
 def a_move_without_its_jacobian(faulty, rng):
     sampler = emcee.EnsembleSampler(32, 2, lambda x: -(x**2).sum(axis=1) / 2, moves=Stretch(faulty), vectorize=True)
-    monitor = mmstream_emcee.attach(sampler, continuous=True)
     start = emcee.State(rng.normal(size=(32, 2)), random_state=np.random.RandomState(rng.integers(1000)).get_state())
     sampler.run_mcmc(start, 5 if faulty else 2000)
-    return monitor.estimate()
+    return mmstream_emcee.from_backend(sampler, continuous=True).estimate("recapture")
 
 
 def from_dask(states):
