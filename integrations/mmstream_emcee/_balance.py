@@ -57,6 +57,8 @@ def _same_everywhere(move: Any, points: Array) -> bool:
     """Tell whether proposals shift with the walkers. One that wraps an angle, say, is sound only on its own domain."""
 
     def proposals(shift: float) -> Array:
+        np.random.seed(1)  # noqa: NPY002 (restored by the caller)
+        move.setup(points + shift)
         active, *others = np.array_split(points + shift, move.nsplits)
         return move.get_proposal(active, others, np.random.RandomState(1))[0] - shift
 
