@@ -104,7 +104,9 @@ class Summary:
         if self.N == 0:
             return Fit.unknown(method, (no_draws.CHECK(),))
         sample = Sample(self._spectrum.nodes(), self.N, self.M, self._repeat_log_p, self._profile)
-        return sample.fit(method, inclusion).warned(*one_state.examine(self.M, self.N), *self._sampling, *self._disorder)
+        return sample.fit(method, inclusion).warned(
+            *one_state.examine(self.M, self.N), *self._sampling, *self._disorder
+        )
 
     @property
     def _overfull(self) -> bool:

@@ -18,6 +18,7 @@ from mmstream_emcee._buffer import StepBuffer, Steps
 from mmstream_emcee._cursor import Cursor, digest, holds
 from mmstream_emcee._draws import Converter, Key
 from mmstream_emcee._hooks import hook
+from mmstream_emcee._restart import Restart
 from mmstream_emcee._resume import require_same_target, saved_cursor
 
 _BUFFER_SECONDS = 0.25
@@ -35,6 +36,7 @@ class SamplerMonitor(Monitor):
         self.__buffer = StepBuffer(sampler.nwalkers, sampler.ndim)
         self.__sampler, self.__accumulator, self.__blocks = sampler, accumulator, 0
         self.__latest: Any = None
+        self.__restart: Restart | None = None
         self.__convert = Converter(key, accumulator)
         progress = options.pop("progress", False)  # no line for the steps already stored
         super().__init__(accumulator, **options)
@@ -66,10 +68,30 @@ class SamplerMonitor(Monitor):
 
     def __pause(self) -> None:
         """Close, unless the user's ``with`` block keeps the monitor open over many calls."""
-        if self.__blocks == 0:
-            self.close()
-        else:
+        try:
+            self.__compare_runs()
+        finally:
+            if self.__blocks == 0:
+                self.close()
+            else:
+                self.__settle()
+
+    def __compare_runs(self) -> None:
+        if (restart := self.__restart) is not None:
             self.__settle()
+            self.__accumulator.findings += restart.findings()
+            self.__restart = None if restart.settled else restart
+
+    def __watch_restart(self) -> None:
+        """Discrete states need no such watch, as one that comes with a new mass is refused."""
+        options, history = self.__accumulator.options, self.history
+        if (
+            options["continuous"]
+            and history
+            and history[-1].reliable
+            and history[-1].draws > self.__cursor.trusted_from
+        ):
+            self.__restart = Restart(history[-1], options)
 
     def last_state(self) -> emcee.State | None:
         """Return the sampler's latest step, however it was made."""
@@ -116,6 +138,7 @@ class SamplerMonitor(Monitor):
         accumulator = self.__accumulator
         with uninterrupted():
             accumulator.discard()
+            self.__restart = None
             accumulator.findings = without(accumulator.findings, broken_move.CHECK, target_changed.CHECK)
             self.__move(replace(cursor, trusted_from=self.draws))
             self.tolerance = self.tolerance  # decides ``done`` anew
@@ -146,13 +169,16 @@ class SamplerMonitor(Monitor):
         if self.__accumulator.N + self.__accumulator.skipped > before.trusted_from:
             self.__accumulator.findings += target_changed.CHECK.when(before.contradicts(coords[0], log_prob[0]))
         try:
-            self.__move(cursor, **self.__convert(coords, log_prob, cursor.round * walkers))
+            draws = self.__convert(coords, log_prob, cursor.round * walkers)
+            self.__move(cursor, **draws)
         except InputError as error:
             if isinstance(error, MassConflictError) and coords.dtype.kind != "f":
                 error.args = (f"{error} {_TRUNCATED}",)
             if self.__cursor is before and error.positions and (good := error.positions[0] // walkers):
                 self.__count(Steps(coords[:good], log_prob[:good], numbers[:good]))
             raise
+        if self.__restart is not None:
+            self.__restart.add(draws)
 
     @property
     def __dtype(self) -> Any:
@@ -186,6 +212,8 @@ class SamplerMonitor(Monitor):
                 random.set_state(self.__sampler.random_state)
             before = self.__cursor
             self.__move(before.started(start.coords, random.get_state(), self.draws, self.__dtype))
+            if self.__cursor.round != before.round:
+                self.__watch_restart()
             if self.__cursor.round != before.round or not before.starts:
                 self.save()  # the backend's steps do not show where a new start lies among them
         return stored

@@ -1,11 +1,17 @@
 """The estimate jumps at one point of the run, as it does when log p is no longer the same function."""
 
+import math
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import special
 
 from mmstream._types import Floats
 from mmstream.checks import Check, Findings
 from mmstream.estimators.chains.series import correlation_time
+
+if TYPE_CHECKING:
+    from mmstream.results import Estimate
 
 CHECK = Check(
     "target-changed",
@@ -19,6 +25,8 @@ MIN_BEFORE = 1 / 8
 """The least share of the run before the point. While h is young its first blocks are far noisier than the rest."""
 P_VALUE = 1e-7
 """For the best of about a hundred points, and nominal: block means have longer tails than Student's."""
+SIGMAS = 6
+"""Between two runs. The finding stays until a reset, and a short run's error bar is itself uncertain."""
 
 RELATIVE, ABSOLUTE = 1e-6, 1e-3
 """By which two values of log p at one point may differ: single precision, and less than any comparison turns on."""
@@ -27,6 +35,12 @@ RELATIVE, ABSOLUTE = 1e-6, 1e-3
 def differ(old: Floats, new: Floats) -> bool:
     """Tell whether log p has changed at any of some points."""
     return not np.allclose(new, old, RELATIVE, ABSOLUTE)
+
+
+def examine_runs(before: "Estimate", after: "Estimate") -> Findings:
+    """Compare the estimates from before and after a new start, if both can be trusted."""
+    allowed = SIGMAS * math.hypot(before.stderr, after.stderr) + ABSOLUTE
+    return CHECK.when(before.reliable and after.reliable and abs(after.log_z - before.log_z) > allowed)
 
 
 def examine(hits: Floats, exposure: Floats) -> Findings:

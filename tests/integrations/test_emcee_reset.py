@@ -93,6 +93,19 @@ def test_a_target_that_changes_between_runs_is_flagged_until_a_reset(change):
     assert "target-changed" not in monitor.estimate().codes
 
 
+@pytest.mark.parametrize("change", [0.0, 0.3])
+def test_a_short_later_run_of_another_target_does_not_pass_for_burn_in(change):
+    sampler, monitor = watched(target := Normal())
+    sampler.run_mcmc(start(0), 2000)
+    target.log_z = change
+    sampler.run_mcmc(start(1), 500)
+    if change:
+        assert "target-changed" in monitor.estimate().codes
+        assert monitor.accumulator.caveats
+    else:
+        assert_right(monitor.estimate(), 0.0)
+
+
 def test_a_target_that_changes_on_a_resume_is_refused(tmp_path):
     def resume(log_z, in_file):
         backend = emcee.backends.HDFBackend(tmp_path / "chain.h5") if in_file else None
