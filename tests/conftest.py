@@ -1,4 +1,5 @@
 import os
+import time
 from pathlib import Path
 
 import pytest
@@ -17,3 +18,11 @@ def reference_data():
     if not folder:
         pytest.skip("MMSTREAM_REFERENCE_DATA does not name the folder of reference data")
     return Path(folder)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A list whose one entry is the time that ``time.monotonic`` gives."""
+    now = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    return now
