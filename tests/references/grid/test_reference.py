@@ -12,7 +12,7 @@ from mmstream.references.grid.reference import GridReference
 def estimates(density, runs, steps, seed=0):
     points, logs = density.walk(runs, steps, 32, np.random.default_rng(seed))
     return [
-        accumulate(x, log_p, continuous=True, bounds=density.bounds).estimate()
+        accumulate(x, log_p, continuous=True, bounds=density.bounds).estimate("recapture")
         for x, log_p in zip(points, logs, strict=True)
     ]
 
@@ -69,7 +69,7 @@ def test_what_is_beyond_the_method_is_flagged():
     far = Density(two_modes(200).log_prob, 0.0, np.zeros(2))
     starts = np.array([[0.0, 0.0], [200.0, 0.0]])[np.arange(32) % 2]
     points = starts + np.random.default_rng(0).normal(size=(2000, 32, 2)) * np.where(starts[:, :1], 0.6, 1.0)
-    assert not accumulate(points, far.log_prob(points), continuous=True).estimate().reliable
+    assert not accumulate(points, far.log_prob(points), continuous=True).estimate("recapture").reliable
 
 
 @pytest.mark.parametrize(("offsets", "reliable"), [((0, 0), True), ((0, 20), False), ((20, 0, 0, 0), False)])
@@ -81,8 +81,8 @@ def test_chains_in_turn_and_merged_runs_must_meet(offsets, reliable):
         for accumulator in (in_turn, alone):
             accumulator.update_many(points + offset, normal(points), chain=chain)
         merged = merged.merge(alone)
-    assert in_turn.estimate().reliable == merged.estimate().reliable == reliable
-    assert ("runs-never-meet" in merged.estimate().codes) != reliable
+    assert in_turn.estimate("recapture").reliable == merged.estimate("recapture").reliable == reliable
+    assert ("runs-never-meet" in merged.estimate("recapture").codes) != reliable
 
 
 def test_a_discrete_dimension_is_summed_over_and_must_be_declared():
@@ -90,16 +90,16 @@ def test_a_discrete_dimension_is_summed_over_and_must_be_declared():
     kind = rng.choice(3, 30_000, p=[1 / 6, 2 / 6, 3 / 6])
     noise = rng.normal(size=(30_000, 2))
     points, log_p = np.column_stack([noise + 2 * kind[:, None], kind]), normal(noise) + np.log(kind + 1)
-    estimate = accumulate(points, log_p, continuous=True, discrete=[2]).estimate()
+    estimate = accumulate(points, log_p, continuous=True, discrete=[2]).estimate("recapture")
     assert estimate.reliable
     assert abs(estimate.log_z - math.log(6)) < 4 * estimate.stderr < 0.04
-    assert accumulate(points, log_p, continuous=True).estimate().codes == ("whole-coordinate",)
+    assert accumulate(points, log_p, continuous=True).estimate("recapture").codes == ("whole-coordinate",)
 
 
 def test_the_unseen_share_is_that_of_fresh_draws_that_find_a_new_cell():
     points = np.random.default_rng(3).normal(size=(41_000, 8))
     accumulator = accumulate(points[:40_000], normal(points[:40_000]), continuous=True)
-    estimate = accumulator.estimate()
+    estimate = accumulator.estimate("recapture")
     outside = accumulator._panel.one(GridReference, "").grid.locate(points[40_000:])[2]
     accumulator.update_many(points[40_000:], normal(points[40_000:]))
     missed = accumulator.M - estimate.states + outside.sum()
@@ -111,8 +111,8 @@ def test_batching_does_not_matter():
     pieces = MassAccumulator(continuous=True)
     for part in np.array_split(points, 37):
         pieces.update_many(part, normal(part))
-    assert pieces.estimate().log_z == pytest.approx(
-        accumulate(points, normal(points), continuous=True).estimate().log_z, abs=1e-12
+    assert pieces.estimate("recapture").log_z == pytest.approx(
+        accumulate(points, normal(points), continuous=True).estimate("recapture").log_z, abs=1e-12
     )
 
 
@@ -136,8 +136,8 @@ def test_bad_points_are_named_and_cost_nothing(points, cause):
 @pytest.mark.parametrize("dimensions", [2, 3, 5])
 def test_a_parameter_left_out_of_the_points_is_flagged(dimensions):
     for points in np.random.default_rng(4).normal(size=(5, 14_000, dimensions)):
-        assert "rough" in accumulate(points[:, 1:], normal(points), continuous=True).estimate().codes
-        assert "rough" not in accumulate(points, normal(points), continuous=True).estimate().codes
+        assert "rough" in accumulate(points[:, 1:], normal(points), continuous=True).estimate("recapture").codes
+        assert "rough" not in accumulate(points, normal(points), continuous=True).estimate("recapture").codes
 
 
 def test_real_numbers_taken_as_discrete_states_get_the_hint():

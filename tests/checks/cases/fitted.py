@@ -1,0 +1,88 @@
+"""Continuous points, scored on a fitted density."""
+
+import numpy as np
+
+from benchmarks.scoring import accumulate
+from checks.table import case
+
+
+def normal(points):
+    return -(points**2).sum(axis=-1) / 2
+
+
+def taken(points, log_p=None, **options):
+    return accumulate(points, normal(points) if log_p is None else log_p, continuous=True, **options)
+
+
+@case("warm-up")
+def too_few_draws_for_the_dimension(faulty, rng):
+    return taken(rng.normal(size=(400 if faulty else 4000, 40))).estimate("fitted")
+
+
+@case("too-many-dimensions")
+def beyond_two_hundred(faulty, rng):
+    return taken(rng.normal(size=(2000, 201 if faulty else 21))).estimate()
+
+
+@case("degenerate")
+def a_derived_coordinate(faulty, rng):
+    points = rng.normal(size=(2000, 2))
+    return taken(np.column_stack([points, points.sum(axis=1)]) if faulty else points, normal(points)).estimate("fitted")
+
+
+@case("whole-coordinate")
+def a_whole_coordinate(faulty, rng):
+    points = np.column_stack([rng.normal(size=(3000, 2)), rng.integers(3, size=3000)])
+    return taken(points, normal(points[:, :2]), discrete=[] if faulty else [2]).estimate("fitted")
+
+
+@case("leak")
+def a_notch(faulty, rng):
+    points = rng.normal(size=(4000, 6))
+    return taken(points[points[:, :2].min(axis=1) < 0.5] if faulty else points).estimate()
+
+
+@case("leak")
+def a_notch_that_no_two_coordinates_show(faulty, rng):
+    points = rng.normal(size=(8000, 16))
+    turn = np.linalg.qr(rng.normal(size=(16, 16)))[0]
+    return taken(points[(points @ turn)[:, :2].min(axis=1) < 0.95] if faulty else points).estimate()
+
+
+@case("wrong-density")
+def a_wrong_temperature(faulty, rng):
+    return taken(rng.normal(size=(4000, 20)) / np.sqrt(1.05 if faulty else 1)).estimate()
+
+
+@case("wrong-density")
+def a_wrong_temperature_with_calls(faulty, rng):
+    return taken(rng.normal(size=(4000, 20)) / np.sqrt(1.05 if faulty else 1)).refine(normal, vectorize=True)
+
+
+@case("heavy-weights")
+def a_parameter_left_out_of_the_fit(faulty, rng):
+    points = rng.normal(size=(3000, 5))
+    return taken(points[:, 2:] if faulty else points, normal(points)).estimate("fitted")
+
+
+@case("poor-overlap")
+def a_handful_of_calls(faulty, rng):
+    return taken(rng.normal(size=(2000, 2))).refine(normal, calls=8 if faulty else 200)
+
+
+@case("target-changed")
+def a_constant_added_late_to_a_fit(faulty, rng):
+    points = rng.normal(size=(4000, 2))
+    return taken(points, normal(points) + 0.1 * faulty * (np.arange(4000) > 3400)).estimate("fitted")
+
+
+@case("chains-disagree")
+def chains_in_modes_of_one_height(faulty, rng):
+    points = rng.normal(size=(600, 8, 3))
+    return taken(points + 30 * faulty * (np.arange(8) % 2)[:, None], normal(points)).estimate("fitted")
+
+
+@case("runs-never-meet")
+def merged_runs_in_two_places(faulty, rng):
+    first, second = rng.normal(size=(2, 2000, 3))
+    return taken(first).merge(taken(second + 30 * faulty, normal(second))).estimate("fitted")
