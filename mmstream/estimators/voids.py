@@ -20,7 +20,7 @@ def find_void(draws: Floats, weights: Floats, effective: float, samples: Floats)
 
     The draws are fitted as the samples thinned by a logistic function of the depth within some faces.
     """
-    rng, d, steps = np.random.default_rng(len(draws)), draws.shape[1], _STEPS
+    rng, d, steps = np.random.default_rng(len(draws)), draws.shape[1], min(_STEPS, 60 + draws.size // 150)
     clouds = [_features(cloud) for cloud in (draws, samples)]
     faces = (rng.standard_normal((d + 2, len(_MEMBERS))) * 1.5 / np.sqrt(d + 2)).astype(np.float32)
     depths = np.zeros(len(_SIDES), np.float32)

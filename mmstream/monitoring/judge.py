@@ -35,7 +35,7 @@ class Judge:
         self.rounds = Rounds()
         self.tolerance: float | None = None
         self.forecast: float | None = None
-        self.done = False
+        self.done, self._goal = False, math.inf
         if self.log_prob is not None:
             accumulator._settled().one(FittedReference, "extra_calls")
             if method not in _BRIDGED:
@@ -74,10 +74,11 @@ class Judge:
     def check(self, doubled: bool) -> Estimate:
         """Make a scheduled estimate, and decide ``done``.
 
-        A full one is made when the quick one would stop the run, and at each doubling, in case only it can.
+        A full one is made at each doubling, when the quick one would stop the run, and when the last full one said
+        that the run would be done.
         """
         estimate, quick = self.estimate(quick=True, spend=True), True
-        if self.tolerance is not None and (doubled or self._meets(estimate)):
+        if self.tolerance is not None and (doubled or self._meets(estimate) or estimate.draws >= self._goal):
             estimate, quick = self.estimate(spend=True), False
         self.decide(estimate, quick)
         return estimate
@@ -93,3 +94,8 @@ class Judge:
                 "fitted" if estimate.method == "bridge" else self.method.replace("bridge", "auto"), quick=quick
             )
             self.forecast = self._accumulator._settled().forecast(request, estimate, self.tolerance)
+            if not quick:
+                hopeful = self.forecast is not None and estimate.reliable and not estimate.counts_states
+                self._goal = (self.forecast or math.inf) if hopeful else math.inf
+            elif self.forecast is not None:
+                self.forecast = min(self.forecast, max(self._goal, estimate.draws))

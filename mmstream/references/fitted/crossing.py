@@ -30,7 +30,7 @@ from mmstream.tally.sample import Sample
 
 _COMPARED_NUMBERS, _COMPARED_ROWS = 1 << 20, 1 << 15
 _COMPARED_RUNS = 32
-_LEAST_JUMP = 0.02
+_LEAST_JUMP, _GREAT = 0.02, 12.0
 _FOLD_CORRELATION = 1.3
 """Each half is scored by a model of the other, so their errors are related, which batches do not show. At worst 2."""
 
@@ -135,8 +135,12 @@ class Crossing:
         count = min(self.compared, 1 << round(math.log2(max(4096.0, 24 * self.effective)))) // 2
         points, log_h = map(np.concatenate, zip(*(self.folds.samples(side, count) for side in (0, 1)), strict=True))
         sides = np.arange(2).repeat(count)
-        likeness = self.likeness(weights, Cloud(points, log_h, sides, self.shares[sides]))
-        found = leak.examine(*likeness.gap()) or wrong_density.examine(*likeness.shift(), calls=False)
+        samples = Cloud(points, log_h, sides, self.shares[sides])
+        likeness = self.likeness(weights, samples)
+        # One great weight would drown any sign in its noise. What capping it moves is allowed for.
+        capped = np.minimum(weights, _GREAT)
+        chance, size = (self.likeness(capped, samples) if weights.max() > _GREAT else likeness).shift()
+        found = leak.examine(*likeness.gap()) or wrong_density.examine(chance, size - 3 * (1 - capped.mean()), False)
         return found if found or quick else leak.examine(*likeness.void())
 
 

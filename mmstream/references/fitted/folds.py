@@ -44,7 +44,7 @@ class Syllabus(NamedTuple):
         ends = [start_of(stage - stage % 3 * quick) for stage in stages]
         most = max(_QUICK_ROWS, 4 * width**2) if quick else _MOST_ROWS
         rates = [min(sample.rate, most / sum(ends)) for sample in samples]
-        best = min(500 + 25 * width, 1500, 100_000 // width, 100 + sum(ends) // 8)
+        best = min(500 + 25 * width, 1500, 100_000 // width, 100 + sum(ends) * width // 160)
         return cls(tuple(ends), tuple(rates), min(best // 2, sum(ends) // 2000) if quick else best)
 
 

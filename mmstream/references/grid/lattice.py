@@ -87,7 +87,7 @@ class Grid(Saved):
     def resembles(self, other: "Grid") -> bool:
         """Tell whether the two grids' cells are within a factor 2 of each other in every direction."""
         scale = np.linalg.norm(self.matrix, axis=1, keepdims=True)
-        ratios = np.linalg.svd(np.linalg.solve(self.matrix / scale, other.matrix / scale), compute_uv=False)
+        ratios = np.linalg.svd(np.linalg.lstsq(self.matrix / scale, other.matrix / scale, rcond=0)[0], compute_uv=False)
         return bool(abs(np.log(ratios)).max() < math.log(2))
 
     def check(self) -> None:

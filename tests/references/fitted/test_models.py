@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from mmstream import MassAccumulator
 from mmstream.inputs.batch import make_batch
 from mmstream.inputs.points import bounded, unbounded
 from mmstream.inputs.settings import Settings
@@ -108,7 +109,8 @@ def test_conjugate_gradients_find_the_least_squares_quadratic():
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.floats(-1e3, 1e3), st.floats(1e-2, 1e3), st.floats(-12, 12))
 def test_bounds_are_taken_off_and_put_back(low, width, value):
-    options = Settings.checked(continuous=True, bounds=[(low, low + width), (low, None), (None, low), None])
+    bounds = [(low, low + width), (low, None), (None, low), None]
+    options = Settings.checked(**MassAccumulator(continuous=True, bounds=bounds).options)
     points, log_jacobian = bounded(np.full((1, 4), value), options)
     free = unbounded(make_batch(options, 0, points, [0.0], None, 0, None, None), points, options)
     np.testing.assert_allclose(free.states, value, atol=1e-4)

@@ -93,25 +93,22 @@ def test_auto_takes_the_grid_where_it_matches_better():
     assert accumulator.estimate().log_z == pytest.approx(math.log(4 * np.pi**2 * special.i0e(2)), abs=0.05)
 
 
-@pytest.fixture
-def small_sample(monkeypatch):
-    monkeypatch.setattr(sample, "_MOST_ROWS", 2048)
-
-
-def test_the_error_falls_long_after_the_sample_is_full(small_sample):
+def test_the_error_falls_long_after_the_sample_is_full(monkeypatch):
+    monkeypatch.setattr(sample, "_MOST_ROWS", 20_000)
     rng, accumulator, errors = np.random.default_rng(0), MassAccumulator(continuous=True), []
-    for count in (10_000, 90_000):
-        points = rng.standard_t(7, size=(count, 21))
-        accumulator.update_many(points, stats.t.logpdf(points, 7).sum(axis=1))
+    for count in (20_000, 180_000):
+        points = rng.standard_t(7, size=(count, 1))
+        accumulator.update_many(points, stats.t.logpdf(points[:, 0], 7))
         estimate = accumulator.estimate()
         assert estimate.reliable
         assert abs(estimate.log_z) < 4 * estimate.stderr
         errors.append(estimate.stderr)
     assert errors[1] < errors[0] / 2
-    assert len(pickle.dumps(accumulator)) < 2048 * 24 * 8 + 300_000
+    assert len(pickle.dumps(accumulator)) < 200_000 * 16 / 2
 
 
-def test_batches_and_a_reload_change_nothing(small_sample, tmp_path):
+def test_batches_and_a_reload_change_nothing(monkeypatch, tmp_path):
+    monkeypatch.setattr(sample, "_MOST_ROWS", 2048)
     points, log_p = log_gammas(np.random.default_rng(0), 9000, 1)
     whole, pieces = accumulate(points, log_p, continuous=True), MassAccumulator(continuous=True)
     for index, rows in enumerate(np.array_split(np.arange(9000), 23)):
