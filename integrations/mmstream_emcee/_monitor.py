@@ -68,30 +68,10 @@ class SamplerMonitor(Monitor):
 
     def __pause(self) -> None:
         """Close, unless the user's ``with`` block keeps the monitor open over many calls."""
-        try:
-            self.__compare_runs()
-        finally:
-            if self.__blocks == 0:
-                self.close()
-            else:
-                self.__settle()
-
-    def __compare_runs(self) -> None:
-        if (restart := self.__restart) is not None:
+        if self.__blocks == 0:
+            self.close()
+        else:
             self.__settle()
-            self.__accumulator.findings += restart.findings()
-            self.__restart = None if restart.settled else restart
-
-    def __watch_restart(self) -> None:
-        """Discrete states need no such watch, as one that comes with a new mass is refused."""
-        options, history = self.__accumulator.options, self.history
-        if (
-            options["continuous"]
-            and history
-            and history[-1].reliable
-            and history[-1].draws > self.__cursor.trusted_from
-        ):
-            self.__restart = Restart(history[-1], options)
 
     def last_state(self) -> emcee.State | None:
         """Return the sampler's latest step, however it was made."""
@@ -129,6 +109,22 @@ class SamplerMonitor(Monitor):
             with uninterrupted():
                 self.__count(Steps(coords, log_prob, self.__cursor.steps + 1 + np.arange(len(coords))))
         return stored
+
+    def __watch_restart(self) -> None:
+        """Discrete states need no such watch, as one that comes with a new mass is refused."""
+        options, history = self.__accumulator.options, self.history
+        if (
+            options["continuous"]
+            and history
+            and history[-1].reliable
+            and history[-1].draws > self.__cursor.trusted_from
+        ):
+            self.__restart = Restart(history[-1], options)
+
+    def __compare_runs(self) -> None:
+        if self.__restart is not None:
+            self.__settle()
+            self.__accumulator.findings += self.__restart.findings()
 
     def __try_moves(self) -> None:
         self.__accumulator.findings += broken_moves(self.__sampler)
@@ -178,7 +174,7 @@ class SamplerMonitor(Monitor):
                 self.__count(Steps(coords[:good], log_prob[:good], numbers[:good]))
             raise
         if self.__restart is not None:
-            self.__restart.add(draws)
+            self.__accumulator.findings += self.__restart.add(draws)
 
     @property
     def __dtype(self) -> Any:
@@ -237,6 +233,7 @@ class SamplerMonitor(Monitor):
                         room = max(room, min(self.draws // walkers, 1024), 127)
                     deadline = time.monotonic() + _BUFFER_SECONDS
                 yield state
+            self.__compare_runs()
         except (KeyboardInterrupt, SystemExit):
             self.__catch_up()  # emcee may have stored a step that it did not get to yield
             raise

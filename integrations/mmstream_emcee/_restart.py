@@ -8,28 +8,32 @@ from typing import Any
 from mmstream import Estimate, MassAccumulator
 from mmstream.checks import Findings, target_changed
 
-_GROWTH = 1.1
-"""By which the later run must grow before it is looked at again, so that many short calls stay cheap."""
+_FIRST_LOOK, _GROWTH = 1024, 1.25
+"""The later run is looked at as it grows, since its error bar widens for a while whenever its grid is replaced."""
 
 
 class Restart:
-    """The estimate from before a new start, and the draws since."""
+    """The estimate from before a new start, and the draws since, until they are too many to pass for burn-in."""
 
     def __init__(self, before: Estimate, options: dict[str, Any]) -> None:
-        self._before, self._since, self._looked = before, MassAccumulator(**options), 0
+        self._before, self._since = before, MassAccumulator(**options)
+        self._count, self._due, self._judged = 0, _FIRST_LOOK, 0
 
-    def add(self, draws: dict[str, Any]) -> None:
-        if self._before.draws > self._since.N:
-            self._since.update_many(**draws)
+    def add(self, draws: dict[str, Any]) -> Findings:
+        """Take in draws, and compare by the cheapest method at fixed counts, which the clock cannot move."""
+        found: Findings = ()
+        while len(draws["log_p"]) and self._count < self._before.draws:
+            room = min(len(draws["log_p"]), self._due - self._count)
+            self._since.update_many(**{name: column[:room] for name, column in draws.items()})
+            draws, self._count = {name: column[room:] for name, column in draws.items()}, self._count + room
+            if self._count == self._due:
+                self._due = round(_GROWTH * self._due)
+                found += target_changed.examine_runs(self._before, self._since.estimate("recapture"))
+        return found
 
     def findings(self) -> Findings:
-        due = min(_GROWTH * self._looked, self._before.draws)
-        if due > self._since.N:
+        """Compare by the best method, unless the later run has hardly grown since the last time."""
+        if self._count <= _GROWTH * self._judged:
             return ()
-        self._looked = self._since.N
+        self._judged = self._count
         return target_changed.examine_runs(self._before, self._since.estimate())
-
-    @property
-    def settled(self) -> bool:
-        """Whether the later run has been looked at and is too long to pass for burn-in."""
-        return self._looked >= self._before.draws
