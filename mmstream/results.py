@@ -28,6 +28,14 @@ def _unpickled(fields: dict[str, Any]) -> dict[str, Any]:
     return fields if "findings" in fields else fields | verdict(migrations.result(fields)["findings"])
 
 
+class Overlap(NamedTuple):
+    """A histogram of log p - log h - log Z: the share in each bin of the chain's draws, and of the samples of h."""
+
+    edges: tuple[float, ...]
+    draws: tuple[float, ...]
+    samples: tuple[float, ...]
+
+
 @dataclass(frozen=True)
 class Estimate:
     """An estimate of log Z. Do not quote it unless ``reliable`` is true.
@@ -41,7 +49,7 @@ class Estimate:
     interval
         (low, high) for log Z, at ``level``. It is asymmetric when repeats are few or little is unseen.
     missing_fraction, log_missing_mass
-        The share of Z not seen yet, W/Z, and log W.
+        The share of Z not seen yet, W/Z, and log W. For a fitted density, the share that it does not cover.
     method
         The estimator that was used.
     reliable
@@ -58,6 +66,10 @@ class Estimate:
         Things to know that leave the estimate reliable.
     findings
         The warnings and notes as data, from which their sentences are made.
+    calls
+        The extra calls of log p that were spent.
+    overlap
+        For the bridge, its two sides, as ``mmstream.plots.overlap`` draws them.
     """
 
     log_z: float
@@ -75,10 +87,23 @@ class Estimate:
     codes: tuple[str, ...] = field(default=(), compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     findings: Findings = field(default=(), compare=False, repr=False)
+    calls: int = 0
+    overlap: Overlap | None = field(default=None, compare=False, repr=False)
 
     def with_findings(self, findings: Findings) -> "Estimate":
         """Return a copy that has these findings in place of its own."""
         return replace(self, **verdict(findings))
+
+    @property
+    def counts_states(self) -> bool:
+        """Whether the estimate rests on the states or cells seen, and not on a fitted density."""
+        return self.method not in ("fitted", "bridge")
+
+    @property
+    def work(self) -> str:
+        """What the estimate rests on, in words."""
+        states = f" of {self.states:,} states" if self.counts_states else ""
+        return f"{self.draws:,} draws{states}" + (f" and {self.calls:,} extra calls" if self.calls else "")
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         vars(self).update(_unpickled(fields))
@@ -111,7 +136,7 @@ class Estimate:
             ("log Z", f"{self.log_z:.{digits}f}{error}"),
             (f"{100 * self.level:g}% {kind}", f"[{low:.{digits}f}, {high:.{digits}f}]"),
             ("unseen mass", _percent(self.missing_fraction)),
-            ("method", f"{self.method}, {self.draws:,} draws of {self.states:,} states"),
+            ("method", f"{self.method}, {self.work}"),
             ("reliable", "yes" if self.reliable else "NO"),
         ]
 

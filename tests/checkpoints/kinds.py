@@ -69,11 +69,11 @@ def begun(kind):
     return first.merge(second)
 
 
-def observed(acc):
+def observed(acc, method="auto"):
     """Return all that a user can read from an accumulator."""
     seen = {name: getattr(acc, name) for name in ("options", "N", "M", "skipped", "log_V", "X", "U", "T")}
     seen |= {"counts": acc.counts, "log_masses": acc.log_masses}
-    seen |= {"estimate": asdict(acc.estimate()), "anytime": asdict(acc.estimate(anytime=True))}
+    seen |= {"estimate": asdict(acc.estimate(method)), "anytime": asdict(acc.estimate(method, anytime=True))}
     if not acc.options["continuous"]:
         seen["heaviest"] = [list(entry) for entry in acc.heaviest(acc.M if acc.options["keep_states"] else 100)]
         seen["recapture"] = asdict(acc.estimate("recapture"))

@@ -8,7 +8,7 @@ import pytest
 import mmstream_emcee
 from checkpoints.kinds import OPTIONS, assert_same, begun, observed, part, stream
 from checkpoints.make_version_1 import FOLDER, STEPS, USER_STATE, new_sampler, size_of
-from mmstream import MassAccumulator, MergeError, Monitor
+from mmstream import InputError, MassAccumulator, MergeError, Monitor
 
 
 def unpacked(kind, folder):
@@ -21,15 +21,20 @@ def unpacked(kind, folder):
 @pytest.mark.parametrize("kind", OPTIONS)
 def test_holds_its_stream_and_goes_on(kind, tmp_path):
     size, fresh = size_of(kind), begun(kind)
-    draws = stream(kind, 4 * size)
+    draws, method = stream(kind, 4 * size), "recapture" if kind == "continuous" else "auto"
     fresh.update_many(**part(draws, 0, size))
     with Monitor(checkpoint=unpacked(kind, tmp_path)) as monitor:
         assert_same(monitor.user_state, USER_STATE, 0)
         assert [(past.draws, past.states) for past in monitor.history] == [(fresh.N, fresh.M)]
-        assert_same(observed(monitor.accumulator), observed(fresh), 1e-8)
+        assert_same(observed(monitor.accumulator), observed(fresh, method), 1e-8)
         for feed in (monitor, fresh.update_many):
             feed(**part(draws, size, None))
-        assert_same(observed(monitor.accumulator), observed(fresh), 1e-8)
+        assert_same(observed(monitor.accumulator), observed(fresh, method), 1e-8)
+
+
+def test_a_continuous_run_kept_too_little_to_be_refined_and_says_so(tmp_path):
+    with pytest.raises(InputError, match="earlier release"):
+        MassAccumulator.load(unpacked("continuous", tmp_path)).refine(lambda x: 0.0)
 
 
 def test_counts_match_a_plain_counter_and_the_run_is_recognised(tmp_path):

@@ -1,0 +1,150 @@
+"""Every kept draw, under the model that has not seen it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mmstream._types import Floats, Ints
+from mmstream.checks import (
+    Findings,
+    few_repeats,
+    heavy_weights,
+    leak,
+    no_recaptures,
+    poor_overlap,
+    runs_never_meet,
+    without,
+    wrong_density,
+)
+from mmstream.estimators.chains.overlap import footprint, lie_apart
+from mmstream.estimators.chains.pooling import pool
+from mmstream.estimators.chains.settled import Settled, Worth, log_mean
+from mmstream.estimators.intervals import Fit
+from mmstream.estimators.likeness import Cloud, Likeness
+from mmstream.references.fitted.folds import Folds
+from mmstream.tally.runs import Scored
+from mmstream.tally.sample import Sample
+
+_COMPARED_NUMBERS, _COMPARED_ROWS = 1 << 20, 1 << 15
+_COMPARED_RUNS = 32
+_LEAST_JUMP = 0.02
+_FOLD_CORRELATION = 1.3
+"""Each half is scored by a model of the other, so their errors are related, which batches do not show. At worst 2."""
+
+
+class Crossing:
+    """The rows of all runs that are past burn-in, one run after another.
+
+    Attributes
+    ----------
+    runs
+        By their place among the samples. A sample with no row has none.
+    sides
+        The model that scores each row.
+    log_h, gaps
+        At each row: log h, and log p - log h.
+    """
+
+    def __init__(self, samples: Sequence[Sample], folds: Folds) -> None:
+        self.folds = folds
+        self.runs = {index: Settled(sample.rows) for index, sample in enumerate(samples) if len(sample)}
+        sides, log_h, log_p = [], [], []
+        for index, run in self.runs.items():
+            sides.append(folds.sides(index, run.rows.times[run.kept]))
+            log_h.append(folds.log_h(run.rows.points[run.kept], sides[-1]))
+            log_p.append(run.rows.log_p[run.kept])
+        self.sides, self.log_h = np.concatenate(sides), np.concatenate(log_h)
+        self.gaps = np.concatenate(log_p) - self.log_h
+        self._ends = np.cumsum([len(run.kept) for run in self.runs.values()])
+        self.effective = sum(run.effective for run in self.runs.values())
+        self.shares = np.bincount(self.sides, minlength=2) / len(self.sides)
+        self.log_z = -log_mean(-self.gaps)
+
+    @property
+    def weights(self) -> Floats:
+        """h/p at each row, scaled to a mean of 1."""
+        return np.exp(self.log_z - self.gaps) if math.isfinite(self.log_z) else np.zeros(len(self.gaps))
+
+    def missed(self, log_z: float) -> float:
+        """Return the share of p that h does not cover: their total variation distance."""
+        return float(-np.expm1(np.minimum(0.0, log_z - self.gaps)).mean())
+
+    @property
+    def model_variance(self) -> float:
+        """The variance that log Z owes to the models' totals."""
+        return float(self.shares**2 @ [model.variance for model in self.folds.models])
+
+    def harmonic(self) -> dict[int, Scored]:
+        """Score h/p. It may jump where one model takes over from the other, by the errors of their totals."""
+        noise = math.sqrt(sum(model.variance for model in self.folds.models))
+        scores = self.scored(self.weights, self.log_z)
+        parts = zip(self.runs.items(), np.split(self.weights, self._ends[:-1]), strict=True)
+        return {i: scores[i].warned(*run.changed(part, 5 * noise + _LEAST_JUMP)) for (i, run), part in parts}
+
+    def scored(self, hits: Floats, log_unit: float) -> dict[int, Scored]:
+        """Score a term for each row, with a mean of 1. A step between the models' means is no sign of slow mixing."""
+        means = np.bincount(self.sides, hits) / np.maximum(np.bincount(self.sides), 1)
+        level = hits / np.where(means > 0, means, 1)[self.sides]
+        parts = zip(self.runs.items(), np.split(level / level.mean(), self._ends[:-1]), strict=True)
+        scores = {index: run.scored(part, log_unit) for (index, run), part in parts}
+        return {index: replace(one, covariances=_FOLD_CORRELATION * one.covariances) for index, one in scores.items()}
+
+    def spread(self, count: int) -> tuple[Floats, Floats]:
+        """Return at most this many points from all over the runs, and their log p."""
+        rows = np.unique(np.linspace(0, len(self.gaps) - 1, count).astype(np.int64))
+        return self._points(rows), self._column(rows, "log_p")
+
+    def _column(self, rows: Ints, name: str) -> Floats:
+        parts = zip(self.runs.values(), np.split(rows, rows.searchsorted(self._ends[:-1])), self._ends, strict=True)
+        return np.concatenate([getattr(run.rows, name)[run.kept[own - end]] for run, own, end in parts])
+
+    def _points(self, rows: Ints) -> Floats:
+        return self._column(rows, "points")
+
+    @property
+    def compared(self) -> int:
+        return min(_COMPARED_ROWS, _COMPARED_NUMBERS // self.folds.models[0].width)
+
+    def likeness(self, weights: Floats, samples: Cloud) -> Likeness:
+        """Compare the rows, under these weights, with samples that should look the same."""
+        rng = np.random.default_rng(len(weights))
+        rows = np.sort(rng.permutation(len(weights))[: self.compared])
+        units, offset = [], 0
+        for run in self.runs.values():
+            units.append(run.units() + offset)
+            offset = int(units[-1].max()) + 1
+        draws = Cloud(self._points(rows), self.log_h[rows], self.sides[rows], weights[rows])
+        worth = Worth.total(run.worth for run in self.runs.values()).of(len(rows), len(weights))
+        return Likeness(draws, np.concatenate(units)[rows], worth, samples.thinned(self.compared))
+
+    @cached_property
+    def apart(self) -> Findings:
+        """Whether merged runs lie in different places."""
+        runs = list(self.runs.values())[:: -(-len(self.runs) // _COMPARED_RUNS)]
+        few = [run.rows.points[run.kept[:: -(-len(run.kept) // 1024)]] for run in runs if len(runs) > 1]
+        return runs_never_meet.CHECK.when(lie_apart([footprint(points) for points in few]))
+
+    def faults(self, quick: bool) -> Findings:
+        """Look for what makes the mean of h/p wrong, with no call of log p."""
+        weights = self.weights
+        if heavy := heavy_weights.examine(weights):
+            return heavy
+        count = min(self.compared, 1 << round(math.log2(max(4096.0, 24 * self.effective)))) // 2
+        points, log_h = map(np.concatenate, zip(*(self.folds.samples(side, count) for side in (0, 1)), strict=True))
+        sides = np.arange(2).repeat(count)
+        likeness = self.likeness(weights, Cloud(points, log_h, sides, self.shares[sides]))
+        found = leak.examine(*likeness.gap()) or wrong_density.examine(*likeness.shift(), calls=False)
+        return found if found or quick else leak.examine(*likeness.void())
+
+
+def pooled(scores: Sequence[Scored], method: str, floor: float, shared: float, missed: float) -> Fit:
+    """Pool runs. ``floor`` is a variance that each has its share of, and ``shared`` is one that is common to all."""
+    total = sum(score.hits for score in scores)
+    squares = sum((score.hits / total) ** 2 for score in scores)
+    fit = pool([replace(score, covariances=score.covariances + floor / squares) for score in scores], method).fit
+    variance = fit.stderr**2 + shared
+    findings: Findings = without(fit.findings, few_repeats.CHECK, no_recaptures.CHECK) + poor_overlap.examine(variance)
+    return replace(fit, stderr=math.sqrt(variance), findings=findings, missing=missed, floored=False)

@@ -1,0 +1,61 @@
+import math
+
+import emcee
+import numpy as np
+import pytest
+
+import mmstream_emcee
+
+LOG_Z = math.log(2 * math.pi * 2.0**2) + 1
+STEPS, WALKERS = 1200, 16
+
+
+class CountingPool:
+    def __init__(self):
+        self.calls = 0
+
+    def map(self, function, points):
+        self.calls += len(points)
+        return map(function, points)
+
+
+def with_blob(x, scale, *, constant):
+    return constant - (x @ x) / (2 * scale**2), x[0]
+
+
+def by_name(x, scale, *, constant):
+    return constant - (x["a"] ** 2 + x["b"] ** 2) / (2 * scale**2)
+
+
+def at_once(x, scale, *, constant):
+    assert len(x) <= WALKERS
+    return constant - (x**2).sum(axis=1) / (2 * scale**2)
+
+
+def new_sampler(function, **options):
+    sampler = emcee.EnsembleSampler(WALKERS, 2, function, args=(2.0,), kwargs={"constant": 1.0}, **options)
+    random = np.random.RandomState(0)
+    return sampler, emcee.State(random.normal(size=(WALKERS, 2)), random_state=random.get_state())
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [(with_blob, {}), (by_name, {"parameter_names": ["a", "b"]}), (at_once, {"vectorize": True})],
+)
+def test_the_sampler_is_used_as_it_is_and_left_as_it_was(function, options):
+    (plain, start), (watched, _) = new_sampler(function, **options), new_sampler(function, **options)
+    monitor = mmstream_emcee.attach(watched, continuous=True, extra_calls=0.05)
+    for sampler in (plain, watched):
+        sampler.run_mcmc(start, STEPS)
+    estimate = monitor.estimate()
+    assert (estimate.method, estimate.codes, estimate.calls) == ("bridge", (), 0.05 * STEPS * WALKERS)
+    assert abs(estimate.log_z - LOG_Z) < 4 * estimate.stderr < 0.02
+    np.testing.assert_equal(*((s.get_chain(), s.get_blobs(), s.random_state) for s in (plain, watched)))
+
+
+def test_every_call_goes_through_the_pool_before_the_run_returns():
+    pool = CountingPool()
+    sampler, start = new_sampler(with_blob, pool=pool)
+    monitor = mmstream_emcee.run(sampler, start, STEPS, continuous=True, extra_calls=0.02)
+    made = pool.calls - (STEPS + 1) * WALKERS
+    assert made == monitor.estimate().calls == 0.02 * STEPS * WALKERS

@@ -1,0 +1,147 @@
+import functools
+import math
+import pickle
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from benchmarks.awkward_targets import EDGED, HEALTHY, MISTAKES
+from benchmarks.continuous_targets import gaussian
+from benchmarks.scoring import accumulate, score
+from mmstream import InputError, MassAccumulator
+from mmstream.tally import sample
+
+
+def normal(points):
+    return stats.norm.logpdf(points).sum(axis=-1)
+
+
+def log_gammas(rng, count, d=3):
+    points = np.log(rng.gamma(2.0, size=(count, d)))
+    return points, (2 * points - np.exp(points)).sum(axis=1)
+
+
+def walked(density, steps, runs=1):
+    with np.errstate(all="ignore"):
+        return zip(*density.walk(runs, steps, 32, np.random.default_rng(0)), strict=True)
+
+
+@pytest.mark.parametrize("d", [1, 2, 30, 100])
+def test_a_badly_scaled_correlated_normal_is_exact(d):
+    density, scales = gaussian(d), np.logspace(-3, 3, d)
+    factor = np.linalg.cholesky(0.9 ** abs(np.subtract.outer(*[np.arange(d)] * 2)))
+    points = (np.random.default_rng(d).normal(size=(max(4000, 3 * d * d), d)) @ factor.T + 5) * scales
+    estimate = accumulate(points, density.log_prob(points), continuous=True).estimate()
+    assert (estimate.method, estimate.codes) == ("fitted", ())
+    assert abs(estimate.log_z - density.log_z) < 1e-3 < estimate.stderr < 0.01
+
+
+@pytest.mark.parametrize("name", ["skewed, rotated", "heavy tails", "bananas", "mild funnel, shuffled"])
+def test_stretch_moves_on_shapes_that_no_normal_fits(name):
+    density = HEALTHY[name](6)
+    [run] = walked(density, 3000)
+    accumulator = accumulate(*run, continuous=True)
+    estimates = [accumulator.estimate(), accumulator.refine(density.log_prob, 2000, vectorize=True)]
+    assert [estimate.codes for estimate in estimates] == [(), ()]
+    assert score(estimates, density.log_z).misled == 0
+    assert score(estimates, density.log_z + 0.08).covered == 0
+
+
+@pytest.mark.parametrize("name", ["four bounds", "slanted edge", "ball", "slanted notch", "central hole", "slab"])
+def test_undeclared_edges_are_right_or_flagged_and_right_with_calls(name):
+    density = EDGED[name](5)
+    [run] = walked(density, 4000)
+    accumulator = accumulate(*run, continuous=True)
+    assert score([accumulator.estimate()], density.log_z).misled == 0
+    refined = accumulator.refine(density.log_prob, 4000, vectorize=True)
+    assert refined.reliable
+    assert abs(refined.log_z - density.log_z) < 4 * refined.stderr < 0.05
+
+
+@pytest.mark.parametrize("name", ["missing Jacobian", "left-out parameter", "improper: 1/x"])
+def test_mistakes_are_flagged(name):
+    mistake = MISTAKES[name](4)
+    [run] = walked(mistake.sampled, 1500)
+    assert not accumulate(*mistake.handed(*run), continuous=True).estimate().reliable
+
+
+def test_bounds_and_discrete_coordinates():
+    rng = np.random.default_rng(0)
+    kind = rng.choice(3, 6000, p=[1 / 6, 2 / 6, 3 / 6])
+    points = np.column_stack([rng.beta(0.7, 3, 6000), kind, rng.normal(2 * kind, 1 + kind)])
+
+    def log_prob(x):
+        share, k, y = x.T
+        return np.log(k + 1) + special.xlogy(-0.3, share) + 2 * np.log1p(-share) + stats.norm.logpdf(y, 2 * k, 1 + k)
+
+    accumulator = accumulate(points, log_prob(points), continuous=True, bounds=[(0, 1), None, None], discrete=[1])
+    truth = math.log(6) + special.betaln(0.7, 3)
+    for estimate in (accumulator.estimate("fitted"), accumulator.refine(log_prob, 1000)):
+        assert estimate.reliable
+        assert abs(estimate.log_z - truth) < 4 * estimate.stderr < 0.025
+
+
+def test_auto_takes_the_grid_where_it_matches_better():
+    rng = np.random.default_rng(0)
+    points = rng.random((120_000, 2)) * 2 * np.pi
+    log_p = 2 * (np.cos(2 * points[:, 0] + 3 * np.sin(points[:, 1])) - 1)
+    kept = np.log(rng.random(len(points))) < log_p
+    accumulator = accumulate(points[kept], log_p[kept], continuous=True)
+    missed = {method: accumulator.estimate(method).missing_fraction for method in ("fitted", "recapture")}
+    assert accumulator.estimate().method == min(missed, key=missed.get)
+    assert accumulator.estimate().log_z == pytest.approx(math.log(4 * np.pi**2 * special.i0e(2)), abs=0.05)
+
+
+@pytest.fixture
+def small_sample(monkeypatch):
+    monkeypatch.setattr(sample, "_MOST_ROWS", 2048)
+
+
+def test_the_error_falls_long_after_the_sample_is_full(small_sample):
+    rng, accumulator, errors = np.random.default_rng(0), MassAccumulator(continuous=True), []
+    for count in (10_000, 90_000):
+        points = rng.standard_t(7, size=(count, 21))
+        accumulator.update_many(points, stats.t.logpdf(points, 7).sum(axis=1))
+        estimate = accumulator.estimate()
+        assert estimate.reliable
+        assert abs(estimate.log_z) < 4 * estimate.stderr
+        errors.append(estimate.stderr)
+    assert errors[1] < errors[0] / 2
+    assert len(pickle.dumps(accumulator)) < 2048 * 24 * 8 + 300_000
+
+
+def test_batches_and_a_reload_change_nothing(small_sample, tmp_path):
+    points, log_p = log_gammas(np.random.default_rng(0), 9000, 1)
+    whole, pieces = accumulate(points, log_p, continuous=True), MassAccumulator(continuous=True)
+    for index, rows in enumerate(np.array_split(np.arange(9000), 23)):
+        pieces.update_many(points[rows], log_p[rows])
+        if index in (3, 17):
+            pieces.save(tmp_path / "run")
+            pieces = MassAccumulator.load(tmp_path / "run")
+    for name in ("log_z", "stderr"):
+        assert getattr(pieces.estimate(), name) == pytest.approx(getattr(whole.estimate(), name), abs=1e-8)
+
+
+@pytest.mark.parametrize("count", [3000, 40_000])
+def test_four_merged_runs_halve_the_error(count, monkeypatch):
+    monkeypatch.setattr(sample, "_MOST_ROWS", 16_384)
+    runs = [accumulate(x, normal(x), continuous=True) for x in np.random.default_rng(0).normal(size=(4, count, 3))]
+    merged = pickle.loads(pickle.dumps(functools.reduce(MassAccumulator.merge, runs))).estimate()
+    assert merged.reliable
+    assert abs(merged.log_z) < merged.stderr
+    assert 0.35 < merged.stderr / runs[0].estimate().stderr < 0.6
+
+
+def test_discarded_draws_are_forgotten():
+    first, second = np.random.default_rng(0).normal(size=(2, 3000, 2))
+    accumulator = accumulate(first + 9, normal(first) + 5, continuous=True)
+    accumulator.discard()
+    assert accumulator.estimate().codes == ("all-discarded",)
+    accumulator.update_many(second, normal(second))
+    assert accumulator.estimate().log_z == pytest.approx(0, abs=1e-3)
+
+
+def test_discrete_states_have_no_fitted_density():
+    with pytest.raises(InputError, match="continuous=True"):
+        MassAccumulator().estimate("fitted")
