@@ -85,7 +85,9 @@ def fenced(model: Model, lesson: Lesson) -> Model:
         put_up(normal, chance * len(samples) / count)
     for _ in range(_MOST_SEARCHES if d > 1 else 0):
         found = empty_side(few @ frame.inverse.T, samples[:_SCREENED] @ frame.inverse.T)
-        if not any(put_up(normal @ frame.inverse, (chance + 2 * d / effective) * len(samples) / count) for normal in found):
+        if not any(
+            put_up(normal @ frame.inverse, (chance + 2 * d / effective) * len(samples) / count) for normal in found
+        ):
             break
     if not normals:
         return model

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from mmstream.references.fitted.frame import DegenerateError, Frame
 from mmstream.references.fitted.lesson import Family, Lesson
 from mmstream.references.fitted.model import Model
 
-_ROUNDS = 4
+_ROUNDS, _VALLEY = 4, 1.0
 _CRISP = 0.97
 """Modes are apart if a draw belongs to its likeliest component with this chance, on average."""
 
@@ -54,8 +55,15 @@ def candidates(lesson: Lesson) -> Iterator[Model]:
         for _ in range(1 if crisp else _ROUNDS):
             mixture = _refitted(mixture, lesson, [gaussian.candidates])
         yield mixture
-        if crisp:
+        if crisp and _has_valley(mixture):
             yield _refitted(mixture, lesson, [gaussian.candidates, student.candidates, autoregressive.candidates])
+
+
+def _has_valley(mixture: Mixture) -> bool:
+    """Tell whether the density dips between two centres. Halves of one skewed mode can be crisp, and have no dip."""
+    centres = [part.frame.centre for part in mixture.components if isinstance(part, gaussian.Gaussian)]
+    paths = (mixture.log_density(np.linspace(*ends, 33)) for ends in combinations(centres, 2))
+    return any(path.min() < min(path[0], path[-1]) - _VALLEY for path in paths)
 
 
 def _refitted(mixture: Mixture, lesson: Lesson, families: Sequence[Family]) -> Mixture:
