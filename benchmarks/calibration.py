@@ -102,16 +102,12 @@ def posterior(rng: Generator) -> Rows:
         yield [f"{name}, {draws:,} draws, `{method}`", 400, *shares]
 
 
-def continuous(rng: Generator) -> Rows:
-    beyond = {f"Gaussian, {d}-d": functools.partial(continuous_targets.gaussian, d) for d in (12, 30)}
-    for name, make in (continuous_targets.TARGETS | beyond).items():
+def grid(rng: Generator) -> Rows:
+    for name, make in continuous_targets.TARGETS.items():
         density = make()
-        runs = (
-            run for _ in range(1 if "30" in name else 5) for run in zip(*density.walk(20, 5000, 32, rng), strict=True)
-        )
-        yield row(
-            name, (accumulate(*run, continuous=True, bounds=density.bounds).estimate() for run in runs), density.log_z
-        )
+        runs = (run for _ in range(5) for run in zip(*density.walk(20, 5000, 32, rng), strict=True))
+        accumulators = (accumulate(*run, continuous=True, bounds=density.bounds) for run in runs)
+        yield row(name, (accumulator.estimate("recapture") for accumulator in accumulators), density.log_z)
 
 
 def emcee(rng: Generator) -> Rows:
@@ -161,7 +157,7 @@ def stopping(rng: Generator) -> Rows:
 
 
 TABLES = {
-    **dict.fromkeys((independent, chains, faults, mixtures, continuous), COLUMNS),
+    **dict.fromkeys((independent, chains, faults, mixtures, grid), COLUMNS),
     posterior: ["covered", "flagged", "missed and not flagged"],
     emcee: [*COLUMNS, "worst error"],
     anytime: ["anytime ever missed", "ordinary ever missed", "widest ratio: median", "greatest"],

@@ -59,7 +59,8 @@ class Crossing:
         self.sides, self.log_h = np.concatenate(sides), np.concatenate(log_h)
         self.gaps = np.concatenate(log_p) - self.log_h
         self._ends = np.cumsum([len(run.kept) for run in self.runs.values()])
-        self.effective = sum(run.effective for run in self.runs.values())
+        self.worth = Worth.total(run.worth for run in self.runs.values())
+        self.effective = self.worth.bulk
         self.shares = np.bincount(self.sides, minlength=2) / len(self.sides)
         self.log_z = -log_mean(-self.gaps)
 
@@ -117,7 +118,7 @@ class Crossing:
             units.append(run.units() + offset)
             offset = int(units[-1].max()) + 1
         draws = Cloud(self._points(rows), self.log_h[rows], self.sides[rows], weights[rows])
-        worth = Worth.total(run.worth for run in self.runs.values()).of(len(rows), len(weights))
+        worth = self.worth.of(len(rows), len(weights))
         return Likeness(draws, np.concatenate(units)[rows], worth, samples.thinned(self.compared))
 
     @cached_property
@@ -140,7 +141,9 @@ class Crossing:
         # One great weight would drown any sign in its noise. What capping it moves is allowed for.
         capped = np.minimum(weights, _GREAT)
         chance, size = (self.likeness(capped, samples) if weights.max() > _GREAT else likeness).shift()
-        found = leak.examine(*likeness.gap()) or wrong_density.examine(chance, size - 3 * (1 - capped.mean()), False)
+        wrong, gap = wrong_density.examine(chance, size - 3 * (1 - capped.mean()), calls=False), likeness.gap()
+        # Either fault shows as the other too. A region that is less than half filled speaks for an edge.
+        found = (leak.examine(*gap) or wrong) if gap[1] < 0.5 else (wrong or leak.examine(*gap))
         return found if found or quick else leak.examine(*likeness.void())
 
 

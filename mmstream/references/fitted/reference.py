@@ -24,10 +24,10 @@ from mmstream.tally.record import Record
 from mmstream.tally.sample import Sample, capacity
 from mmstream.tally.saved import require
 
-_UNSEEN = 0.1
-"""Over the root of the independent draws: a part of h that is empty, and too small for the checks to show."""
-_FEW, _BEYOND, _BEYOND_FENCED = 3.0, 0.3, 0.6
-"""A part of h that is due only a few independent draws, and more in each dimension, can be empty unnoticed."""
+_UNSEEN, _UNSEEN_A_DIMENSION = 0.1, 0.02
+"""Over the root of the independent draws: a part of h that is a little too full, which the checks would not show."""
+_FEW, _BEYOND, _BEYOND_FENCED = 4.0, 1.1, 1.8
+"""A part of h that is due only a few visits, and more for each dimension, can be empty unnoticed."""
 _STANDS_ALONE = 2000
 """Independent draws from which a merged run's own score can be trusted."""
 
@@ -112,8 +112,8 @@ class FittedReference(Reference):
             elif index in scores:
                 effective += crossing.runs[index].effective
         model = max(crossing.folds.models, key=lambda model: model.cut)
-        beyond = (_FEW + (_BEYOND_FENCED if model.cut else _BEYOND) * model.width) / crossing.effective
-        floor = _UNSEEN**2 / effective + beyond**2
+        beyond = (_FEW + (_BEYOND_FENCED if model.cut else _BEYOND) * model.width) / crossing.worth.tails
+        floor = (min(_UNSEEN, _UNSEEN_A_DIMENSION * model.width) ** 2 + beyond**2 * crossing.effective) / effective
         fit = pooled(list(scores.values()), "fitted", floor, crossing.model_variance, crossing.missed(crossing.log_z))
         return fit.warned(*crossing.apart, *crossing.faults(quick))
 
