@@ -19,6 +19,7 @@ test: $(VENV)/.test
 
 bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.evidence_cost
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.peers_discrete
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.peers_continuous
 

@@ -30,12 +30,12 @@ class Outcome(NamedTuple):
 
 
 def outcome(
-    points: np.ndarray, log_p: np.ndarray, log_prob: LogProb | None, truth: float, **options: object
+    points: np.ndarray, log_p: np.ndarray, log_prob: LogProb | None, truth: float, calls: int = 0, **options: object
 ) -> Outcome:
     start = time.process_time()
     accumulator = accumulate(points, log_p, continuous=True, **options)
     plain, seconds = accumulator.estimate(), time.process_time() - start
-    calls = max(1, int(peers_real.EXTRA_CALLS * log_p.size))
+    calls = calls or int(peers_real.EXTRA_CALLS * log_p.size)
     refined = plain if log_prob is None else accumulator.refine(log_prob, calls, vectorize=True)
 
     def less_truth(estimate: Estimate) -> Estimate:
@@ -95,8 +95,8 @@ def hard(seeds: range, sizes: list[int]) -> Rows:
     for name, make in HARD_TARGETS.items():
         target = make()
         for seed in seeds:
-            points, log_p = target.draws(seed)
-            found = outcome(points, log_p, target.log_prob, target.log_z)
+            points, log_p = target.draws(seed, 2000, 8)
+            found = outcome(points, log_p, target.log_prob, target.log_z, calls=16_000)
             yield [name, points.shape[-1], *map(_shown, found[:2]), target.published_stderr]
 
 
@@ -125,7 +125,7 @@ _SCORES = ["covered", "flagged", "misled", "error", "bar"]
 TABLES = {
     **dict.fromkeys((small, healthy, edged), ("runs", *_SCORES, *(f"with calls: {_SCORES[0]}", *_SCORES[1:]))),
     mistakes: ("runs", "flagged", "misled"),
-    hard: ("d", "no calls", "2% calls", "their error bar"),
+    hard: ("d", "no calls", "16,000 calls", "their error bar"),
     real: ("d", "no calls", "2% calls", "harmonic", "MorphZ", "seconds: ours, harmonic"),
 }
 

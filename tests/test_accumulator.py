@@ -88,7 +88,7 @@ def test_a_buffered_conflict_is_raised_by_the_next_read_and_costs_no_other_draw(
     assert accumulator.counts.tolist() == [1, 2, 1]
 
 
-@given(st.floats(-1e5, 1e5))
+@given(st.floats(-9e4, 9e4))  # from 1e5 on, six printed digits cannot tell a change of 0.25
 def test_float32_and_printed_masses_are_no_conflict_but_a_real_change_is(log_p):
     accumulator = MassAccumulator()
     accumulator.update_many([1, 1, 1], [log_p, np.float32(log_p), float(f"{log_p:.6g}")])
