@@ -1,8 +1,10 @@
 """What continuous evidence costs in time and memory: python -m benchmarks.evidence_cost."""
 
+import multiprocessing
 import time
-import tracemalloc
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import emcee
 import numpy as np
@@ -28,6 +30,12 @@ def fed(dimensions: int, draws: int) -> tuple[Estimate, float]:
     return accumulator.estimate(), seconds + time.process_time() - start
 
 
+def peak_megabytes(dimensions: int, draws: int) -> float:
+    fed(dimensions, draws)
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1000
+
+
 def attached(dimensions: int = 10, walkers: int = 32, steps: int = 10_000) -> float:
     """Return the time that a monitor with a live line adds, as a share of the time of 1 ms calls."""
     density, seconds = skewed(dimensions), []
@@ -50,9 +58,9 @@ def rows() -> Iterator[list[object]]:
         estimate, seconds = fed(24, draws)
         error = estimate.log_z - skewed(24).log_z
         yield [f"24-d, {draws:,} draws", f"{error:+.5f} ± {estimate.stderr:.5f} in {seconds:.0f} s", *estimate.codes]
-    tracemalloc.start()
-    fed(100, 500_000)
-    yield ["100-d, 500,000 draws and an estimate", f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB at the peak"]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        peak = fresh.submit(peak_megabytes, 100, 300_000).result()
+    yield ["100-d, 300,000 draws and an estimate", f"{peak:.0f} MB at the peak, for the whole process"]
 
 
 if __name__ == "__main__":

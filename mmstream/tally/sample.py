@@ -11,14 +11,14 @@ from mmstream.tally.chains import NumberedChains
 from mmstream.tally.keys import mix
 from mmstream.tally.saved import Saved, require
 
-_MOST_ROWS, _MOST_NUMBERS = 1 << 17, 5 << 20
+_MOST_ROWS, _MOST_NUMBERS, _LEAST_ROWS = 1 << 17, 3 << 20, 25_000
 STAGES_PER_DOUBLING = 3
 _TIME, _CHAIN, _LOG_P, _POINT = range(4)
 
 
 def capacity(width: int) -> int:
-    """Return about the most rows that a sample holds, which take at most 40 MB."""
-    return min(_MOST_ROWS, _MOST_NUMBERS // (width + _POINT))
+    """Return about the most rows that a sample holds, which take 25 MB, or 40 MB in 200 dimensions."""
+    return min(_MOST_ROWS, max(_LEAST_ROWS, _MOST_NUMBERS // (width + _POINT)))
 
 
 def stage_of(draws: int) -> int:

@@ -28,7 +28,7 @@ from mmstream.references.fitted.folds import Folds
 from mmstream.tally.runs import Scored
 from mmstream.tally.sample import Sample
 
-_COMPARED_NUMBERS, _COMPARED_ROWS = 1 << 20, 1 << 15
+_COMPARED_NUMBERS, _COMPARED_ROWS = 3 << 18, 1 << 15
 _COMPARED_RUNS = 32
 _LEAST_JUMP, _GREAT = 0.02, 12.0
 _FOLD_CORRELATION = 1.3

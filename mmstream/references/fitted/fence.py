@@ -64,7 +64,7 @@ def fenced(model: Model, lesson: Lesson) -> Model:
     """Return the model with the fences that it needs, if any."""
     frame, effective, d = lesson.frame, lesson.tail_efficiency * len(lesson.held), model.width
     draws = lesson.all_points - frame.centre
-    count = int(min(2 * _SCREENED, max(2048, 8 * effective)))
+    count = int(min(2 * _SCREENED, _SCREENED * 100 / d, max(2048, 8 * effective)))
     samples = model.draw(count, lesson.rng) - frame.centre
     few = draws[:: -(-len(draws) // _SCREENED)]
     # A true model has about 1/n of its mass beyond the farthest of n draws, and log k times that in the worst of k.
@@ -83,6 +83,11 @@ def fenced(model: Model, lesson: Lesson) -> Model:
 
     for normal in _simple_normals(few, samples, chance)[:_MOST_PLANES]:
         put_up(normal, chance * len(samples) / count)
+    # Tails that are a little too long add up, though no face of the draws' box shows it alone.
+    beyond = ((samples < draws.min(axis=0)) | (samples > draws.max(axis=0))).any(axis=1).mean()
+    if beyond > 4 * d / effective + chance:
+        for normal in (*np.eye(d), *-np.eye(d)):
+            put_up(normal, -1.0)
     for _ in range(_MOST_SEARCHES if d > 1 else 0):
         found = empty_side(few @ frame.inverse.T, samples[:_SCREENED] @ frame.inverse.T)
         if not any(

@@ -19,6 +19,9 @@ _HELD = 0.15
 """The share of each half that is held out, to choose by. It lies next to the other half, and so keeps the two apart."""
 _MOST_ROWS, _QUICK_ROWS = 100_000, 8000
 
+Piece = tuple[Rows, Ints]
+"""A run's rows, and the places of those that are to be used."""
+
 
 class UnfitError(Exception):
     """No model can be fitted yet, for these reasons."""
@@ -59,14 +62,14 @@ class Folds:
     @classmethod
     def fitted(cls, samples: Sequence[Sample], syllabus: Syllabus, discrete: tuple[int, ...]) -> "Folds":
         """Fit both models, or raise ``UnfitError``."""
-        halves: tuple[list[Rows], list[Rows]] = [], []
+        halves: tuple[list[Piece], list[Piece]] = [], []
         splits, worths = np.zeros(len(samples)), []
         for index, (sample, end, rate) in enumerate(zip(samples, syllabus.ends, syllabus.rates, strict=True)):
             if len((rows := sample.rows.before(end).thinned(rate)).times):
                 run = Settled(rows)
                 middle = len(run.kept) // 2
-                halves[0].append(rows.where(run.kept[middle:]))
-                halves[1].append(rows.where(run.kept[:middle][::-1]))
+                halves[0].append((rows, run.kept[middle:]))
+                halves[1].append((rows, run.kept[:middle][::-1]))
                 splits[index] = rows.times[run.kept[middle]]
                 worths.append(Worth(run.worth.bulk / 2, run.worth.tails / 2))
         models = [fit(half, Worth.total(worths), syllabus.effort, discrete) for half in halves]
@@ -92,16 +95,17 @@ class Folds:
         return self._drawn[side, count]
 
 
-def fit(pieces: Sequence[Rows], worth: Worth, effort: int, discrete: tuple[int, ...]) -> Model:
+def fit(pieces: Sequence[Piece], worth: Worth, effort: int, discrete: tuple[int, ...]) -> Model:
     """Return the best model of some rows, of which the first of each piece are held out; or raise ``UnfitError``."""
-    count = sum(len(rows.times) for rows in pieces)
-    if not pieces or warm_up.examine(count, pieces[0].points.shape[1]):
+    count = sum(len(chosen) for _, chosen in pieces)
+    if not pieces or warm_up.examine(count, pieces[0][0].points.shape[1]):
         raise UnfitError((warm_up.CHECK(),))
-    points, log_p = np.vstack([rows.points for rows in pieces]), np.concatenate([rows.log_p for rows in pieces])
+    points = np.vstack([rows.points[chosen] for rows, chosen in pieces])
+    log_p = np.concatenate([rows.log_p[chosen] for rows, chosen in pieces])
     if whole := whole_coordinate.examine(np.delete(points[:: -(-count // 4096)], discrete, axis=1)):
         raise UnfitError(whole)
-    held = np.concatenate([np.arange(len(rows.times)) < _HELD * len(rows.times) for rows in pieces])
-    rng = np.random.default_rng([count, int(pieces[0].times[-1])])
+    held = np.concatenate([np.arange(len(chosen)) < _HELD * len(chosen) for _, chosen in pieces])
+    rng = np.random.default_rng([count, *pieces[0][1][-1:]])
     lesson = Lesson(points, log_p, held, worth.bulk / count, worth.tails / count, effort, rng)
     try:
         with np.errstate(all="ignore"):

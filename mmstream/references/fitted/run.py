@@ -57,8 +57,9 @@ class Run:
         run = Settled(self.sample.rows)
         if run.effective > NEARLY_INDEPENDENT * len(run.kept):
             effort = Syllabus.of([self.sample], run.rows.points.shape[1], quick=False).effort
+            worth = run.worth.of(len(run.kept[::-2]), len(run.kept))
             try:
-                self.model = fit([run.rows.where(run.kept[::-1])], run.worth, effort, discrete)
+                self.model = fit([(run.rows, run.kept[::-2])], worth, effort, discrete)
             except UnfitError:
                 return
             self.fitted_at = stage
