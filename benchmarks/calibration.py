@@ -119,11 +119,6 @@ def emcee(rng: Generator) -> Rows:
         ("crime, 3,000 steps", functools.partial(real_emcee.select, crime, 3000), crime.log_z),
         ("growth, 10,000 steps", functools.partial(real_emcee.select, growth, 10_000), real_emcee.GROWTH_LOG_Z),
     ]
-    for regressor in "xz":
-        pine = continuous_targets.radiata_pine(Path(folder), regressor)
-        cases.append(
-            (f"pine on {regressor}, 4,000 steps", functools.partial(real_emcee.integrate, pine, 4000), pine.log_z)
-        )
     for name, run, truth in cases:
         estimates = [run(seed) for seed in rng.integers(2**31, size=20)]
         yield [*row(name, estimates, truth), f"{max(abs(estimate.log_z - truth) for estimate in estimates):.2g}"]

@@ -25,7 +25,7 @@ def log_prob(coefficients: np.ndarray, design: np.ndarray) -> np.ndarray:
 for name, ndim in (("line", 2), ("parabola", 3)):
     design = np.vander(x, ndim)
     sampler = emcee.EnsembleSampler(WALKERS, ndim, log_prob, args=[design], vectorize=True)
-    monitor = mmstream_emcee.attach(sampler, continuous=True)
+    monitor = mmstream_emcee.attach(sampler, continuous=True, extra_calls=0.02)
     sampler.run_mcmc(emcee.State(1e-3 * random.randn(WALKERS, ndim), random_state=random.get_state()), STEPS)
 
     covariance = NOISE**2 * np.eye(len(x)) + PRIOR**2 * design @ design.T

@@ -234,7 +234,8 @@ class SamplerMonitor(Monitor):
                     self.__latest = state
                     # Stopping exactly when a check is due keeps a seeded run's stopping step the same.
                     room = -((self.__settle() - self.due) // walkers)
-                    if self.tolerance is None:  # a fast sampler would spend its first second on refreshes
+                    # So it does the rounds of extra calls. Otherwise a fast sampler's first refreshes are spared.
+                    if self.tolerance is None and self._judge.log_prob is None:
                         room = max(room, min(self.draws // walkers, 1024), 127)
                     deadline = time.monotonic() + _BUFFER_SECONDS
                 yield state

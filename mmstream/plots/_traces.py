@@ -35,6 +35,9 @@ def _view(values: Floats) -> tuple[float, float]:
     values = values[np.isfinite(values[:, 0])]
     centre, low, high = values[-1]
     reach = _VIEW * (high - low) / 2 if math.isfinite(high - low) else math.inf
+    # The last estimate of a continuous run has a better fit than those before, and may be far narrower.
+    if len(values) > 1 and math.isfinite(before := values[-2, 2] - values[-2, 1]):
+        reach = max(reach, 2 * before)
     near = np.append(values[np.isfinite(values) & (abs(values - centre) <= reach)], centre)
     margin = max(0.08 * float(np.ptp(near)), 1e-9 * max(1.0, abs(centre)))
     return float(near.min() - margin), float(near.max() + margin)

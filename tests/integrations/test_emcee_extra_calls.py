@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import mmstream_emcee
+from mmstream import MassAccumulator
 
 LOG_Z = math.log(2 * math.pi * 2.0**2) + 1
 STEPS, WALKERS = 1200, 16
@@ -59,3 +60,23 @@ def test_every_call_goes_through_the_pool_before_the_run_returns():
     monitor = mmstream_emcee.run(sampler, start, STEPS, continuous=True, extra_calls=0.02)
     made = pool.calls - (STEPS + 1) * WALKERS
     assert made == monitor.estimate().calls == 0.02 * STEPS * WALKERS
+
+
+def test_a_run_that_is_interrupted_and_resumed_equals_an_unbroken_one(tmp_path):
+    def interrupt(estimate):
+        if estimate.draws > STEPS * WALKERS / 2:
+            raise KeyboardInterrupt
+
+    def flat_topped(x, scale, *, constant):
+        return constant - (abs(x) ** 2.5).sum(axis=1) / scale
+
+    def run(steps, resume=False, **options):
+        sampler, start = new_sampler(flat_topped, vectorize=True)
+        options |= {"continuous": True, "extra_calls": 0.2, "store": False}
+        return mmstream_emcee.run(sampler, None if resume else start, steps, **options).estimate()
+
+    with pytest.raises(KeyboardInterrupt):
+        run(STEPS, checkpoint=tmp_path / "run", on_estimate=interrupt)
+    made = MassAccumulator.load(tmp_path / "run").N // WALKERS
+    assert STEPS / 2 < made < STEPS
+    assert run(STEPS - made, resume=True, checkpoint=tmp_path / "run") == run(STEPS)

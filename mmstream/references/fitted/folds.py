@@ -48,7 +48,8 @@ class Syllabus(NamedTuple):
         most = max(_QUICK_ROWS, 4 * width**2) if quick else _MOST_ROWS
         rates = [min(sample.rate, most / sum(ends)) for sample in samples]
         best = min(500 + 25 * width, 1500, 100_000 // width, 100 + sum(ends) * width // 160)
-        return cls(tuple(ends), tuple(rates), min(best // 2, sum(ends) // 2000) if quick else best)
+        cheap = min(best // 2, sum(ends) // 500, max(100, sum(ends) // 2000))
+        return cls(tuple(ends), tuple(rates), cheap if quick else best)
 
 
 @dataclass(frozen=True, eq=False)

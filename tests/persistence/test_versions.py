@@ -1,4 +1,4 @@
-"""The committed version 1 files open, hold what they were given, and go on as an unbroken run does."""
+"""The committed files of each version open, hold what they were given, and go on as an unbroken run does."""
 
 import gzip
 from collections import Counter
@@ -8,22 +8,26 @@ import pytest
 import mmstream_emcee
 from checkpoints.kinds import OPTIONS, assert_same, begun, observed, part, stream
 from checkpoints.make_version_1 import FOLDER, STEPS, USER_STATE, new_sampler, size_of
+from checkpoints.make_version_2 import SMALL_SAMPLE, bent_draws, refining
 from mmstream import InputError, MassAccumulator, MergeError, Monitor
 
+each_version = pytest.mark.parametrize("version", [1, 2])
 
-def unpacked(kind, folder):
-    data = gzip.decompress((FOLDER / f"{kind}.mms.gz").read_bytes())
-    assert data[:12] == b"MMSTREAM\1\0\0\0"
+
+def unpacked(kind, folder, version=1):
+    data = gzip.decompress((FOLDER.with_name(f"version_{version}") / f"{kind}.mms.gz").read_bytes())
+    assert data[:12] == b"MMSTREAM" + version.to_bytes(4, "little")
     (folder / kind).write_bytes(data)
     return folder / kind
 
 
 @pytest.mark.parametrize("kind", OPTIONS)
-def test_holds_its_stream_and_goes_on(kind, tmp_path):
+@each_version
+def test_holds_its_stream_and_goes_on(kind, version, tmp_path):
     size, fresh = size_of(kind), begun(kind)
-    draws, method = stream(kind, 4 * size), "recapture" if kind == "continuous" else "auto"
+    draws, method = stream(kind, 4 * size), "recapture" if (kind, version) == ("continuous", 1) else "auto"
     fresh.update_many(**part(draws, 0, size))
-    with Monitor(checkpoint=unpacked(kind, tmp_path)) as monitor:
+    with Monitor(checkpoint=unpacked(kind, tmp_path, version)) as monitor:
         assert_same(monitor.user_state, USER_STATE, 0)
         assert [(past.draws, past.states) for past in monitor.history] == [(fresh.N, fresh.M)]
         assert_same(observed(monitor.accumulator), observed(fresh, method), 1e-8)
@@ -47,8 +51,20 @@ def test_counts_match_a_plain_counter_and_the_run_is_recognised(tmp_path):
         acc.merge(twin)
 
 
-def test_an_emcee_run_goes_on(tmp_path):
+def test_a_stored_model_and_extra_calls_go_on(tmp_path):
+    with SMALL_SAMPLE, refining(unpacked("refined", tmp_path, 2)) as monitor:
+        saved = monitor.estimate()
+        assert (saved.method, saved.calls) == ("bridge", 2400)
+        monitor(*bent_draws(1000, 1))
+        for estimate in (saved, monitor.estimate("fitted")):
+            assert abs(estimate.log_z) < 4 * estimate.stderr < 0.15
+
+
+@each_version
+def test_an_emcee_run_goes_on(version, tmp_path):
     options = {"store": False, "skip_initial_state_check": True}
-    resumed = mmstream_emcee.run(new_sampler()[0], None, STEPS, checkpoint=unpacked("emcee", tmp_path), **options)
+    resumed = mmstream_emcee.run(
+        new_sampler()[0], None, STEPS, checkpoint=unpacked("emcee", tmp_path, version), **options
+    )
     unbroken = mmstream_emcee.run(*new_sampler(), 2 * STEPS, **options)
     assert_same(observed(resumed.accumulator), observed(unbroken.accumulator), 1e-8)
