@@ -1,11 +1,10 @@
-"""``Monitor``: the schedule on which a running sampler's estimate is refreshed, shown and saved."""
+"""``Monitor``: takes a running sampler's draws, and keeps their estimate, its display and its checkpoint going."""
 
 import math
 import threading
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -14,11 +13,10 @@ from mmstream.accumulator import MassAccumulator
 from mmstream.errors import CheckpointError, InputError, quote
 from mmstream.inputs.log_prob import LogProb
 from mmstream.inputs.user_state import plain_copy
-from mmstream.monitoring.history import History
 from mmstream.monitoring.judge import Judge
 from mmstream.monitoring.live_line import LiveLine
-from mmstream.monitoring.pacing import next_check, next_showing
-from mmstream.monitoring.rounds import Rounds, checked_share
+from mmstream.monitoring.rounds import checked_share
+from mmstream.monitoring.schedule import Schedule
 from mmstream.persistence.autosave import Autosave
 from mmstream.persistence.checkpoint import StrPath, damage_reported
 from mmstream.persistence.interrupts import uninterrupted, when_interruptible
@@ -74,16 +72,12 @@ class Monitor:
     ) -> None:
         if accumulator is not None and not isinstance(accumulator, MassAccumulator):
             raise InputError(f"accumulator is {quote(accumulator)}; give a MassAccumulator, or leave it out.")
-        if on_estimate is not None and not callable(on_estimate):
-            raise InputError(f"on_estimate is {quote(on_estimate)}; give a function of one Estimate.")
         self._accumulator = MassAccumulator() if accumulator is None else accumulator
-        self.progress, self._on_estimate = progress, on_estimate
+        self.progress = progress
         share = checked_share(extra_calls, log_prob)
         function = None if log_prob is None else LogProb(log_prob, vectorize, progress=progress)
-        self._history = History()
         self._user_state: Any = None
         self._user_state_at = 0
-        self._line: LiveLine | None = None
         self._lock = threading.RLock()
         self._autosave = None if checkpoint is None else Autosave(checkpoint, self._snapshot_to_save, self._lock)
         saved = self._autosave.read() if self._autosave else None
@@ -91,12 +85,13 @@ class Monitor:
         if saved is not None and checkpoint is not None:
             self._accumulator = resumed(saved, checkpoint, accumulator)
         self._judge = Judge(self._accumulator, method, level, function, share)
+        self._count = self._accumulator.N + self._accumulator.skipped
+        self._schedule = Schedule(self._judge, on_estimate, self._count)
         if saved is not None and checkpoint is not None:
             with damage_reported(checkpoint):
                 self._restore(saved.get("monitor"))
-        self._count = self._published = self._accumulator.N + self._accumulator.skipped
-        self._open, self._busy, self._wake, self._show = False, False, 0.0, 0.0
-        self._aim(tolerance)
+        self._open, self._busy, self._cut_short, self._wake = False, False, False, 0.0
+        self._schedule.aim(tolerance, self._count)
         if self._user_state is not None and self._user_state_at < self._count:
             message = (
                 f"checkpoint {checkpoint} holds {self._count:,} draws, but its user_state came with draw "
@@ -106,8 +101,7 @@ class Monitor:
 
     def _restore(self, saved: dict[str, Any] | None) -> None:
         if saved is not None:
-            self._history.restore(saved["history"])
-            self._judge.rounds.restore(saved.get("rounds", Rounds().dump()))
+            self._schedule.restore(saved)
             self._user_state, self._user_state_at = plain_copy(saved["user_state"]), int(saved["user_state_at"])
 
     def __call__(
@@ -146,7 +140,7 @@ class Monitor:
                     self._accumulator.update(state, log_p, **options)
                     self._user_state, self._user_state_at = kept, self._count + 1
             self._count += 1
-            if self._count >= self._due or time.monotonic() >= self._wake:
+            if self._count >= self._schedule.due or time.monotonic() >= self._wake:
                 self._tick()
 
     def flush(self) -> None:
@@ -168,7 +162,7 @@ class Monitor:
     @property
     def due(self) -> int:
         """The value of ``draws`` at which the estimate is next refreshed and ``done`` decided."""
-        return self._due
+        return self._schedule.due
 
     @property
     def user_state(self) -> Any:
@@ -184,11 +178,7 @@ class Monitor:
     def tolerance(self, tolerance: float | None) -> None:
         with self._lock:
             self.flush()
-            self._aim(tolerance)
-
-    def _aim(self, tolerance: float | None) -> None:
-        self._judge.aim(tolerance)
-        self._due = next_check(self._count, tolerance is not None)
+            self._schedule.aim(tolerance, self._count)
 
     @property
     def done(self) -> bool:
@@ -205,7 +195,7 @@ class Monitor:
         """Up to 400 estimates from over the run, in order."""
         with self._lock:
             self.flush()
-            return tuple(self._history.estimates)
+            return tuple(self._schedule.history.estimates)
 
     def estimate(self, method: str | None = None, **options: Any) -> Estimate:
         """Return the present estimate. With a tolerance its interval is the anytime one, unless told otherwise."""
@@ -218,21 +208,13 @@ class Monitor:
         with self._lock:
             estimate = self.estimate()
             self._judge.decide(estimate, quick=False)
-            self._publish(estimate)
+            self._schedule.publish(estimate, self._count)
         return estimate
-
-    def _publish(self, estimate: Estimate) -> None:
-        self._published = self._count
-        self._history.add(estimate)
-        if self._line is not None:
-            self._line.show(estimate, None if self.done else self.forecast)
-        if self._on_estimate is not None:
-            when_interruptible(partial(self._on_estimate, estimate))
 
     def _tick(self) -> None:
         if not self._open:
             self._open = True
-            self._line = LiveLine(self._accumulator.N) if self.progress else None
+            self._schedule.line = LiveLine(self._accumulator.N) if self.progress else None
             if self._autosave:
                 self._autosave.arm()
         if self._busy:
@@ -243,23 +225,11 @@ class Monitor:
             self._judge.log_prob.progress = self.progress
             when_interruptible(self._keep_schedule)
 
-    @property
-    def _watched(self) -> bool:
-        return self._line is not None or self._on_estimate is not None
-
     def _keep_schedule(self) -> None:
-        started, watched, checking = time.monotonic(), self._watched, self._count >= self._due
-        if checking or (watched and started >= self._show and self._count != self._published):
-            if checking:
-                due, self._due = self._due, next_check(self._count, self.tolerance is not None)
-                estimate = self._judge.check(doubled=self._count.bit_length() > (due - 2).bit_length())
-            else:
-                estimate = self._judge.estimate(quick=True)
-            self._show = next_showing(started, time.monotonic())
-            self._publish(estimate)
+        show = self._schedule.keep(self._count)
         if self._autosave and time.monotonic() >= self._autosave.due:
             self._autosave.save()
-        self._wake = min(self._show if watched else math.inf, self._autosave.due if self._autosave else math.inf)
+        self._wake = min(show, self._autosave.due if self._autosave else math.inf)
 
     def _snapshot(self) -> dict[str, Any]:
         # The flush must not tick: that would run a callback, or another save, inside a signal handler.
@@ -268,8 +238,8 @@ class Monitor:
             accumulator = self.accumulator.__getstate__()
         finally:
             self._busy = False
-        own = {"history": self._history.dump(), "user_state": self._user_state, "user_state_at": self._user_state_at}
-        return {"accumulator": accumulator, "monitor": own | {"rounds": self._judge.rounds.dump()}}
+        own = {"user_state": self._user_state, "user_state_at": self._user_state_at}
+        return {"accumulator": accumulator, "monitor": own | self._schedule.dump()}
 
     def _snapshot_to_save(self) -> dict[str, Any]:
         """A resume that conflicts with the file is probably of another target, so its other draws are wrong too."""
@@ -285,27 +255,19 @@ class Monitor:
 
     def close(self) -> None:
         """Refresh, save, end the live line and give back the signal handlers. More draws open it again."""
-        self._close(finished=True)
-
-    def _close(self, finished: bool) -> None:
-        """A run that was cut short gets no more work, and keeps its extra calls for when it is resumed."""
         with self._lock:
+            finished, self._cut_short = not self._cut_short, False
             try:
                 self.flush()
                 if self._open:
-                    wanted = self._watched or self.tolerance is not None or self._judge.log_prob is not None
-                    quick = not (finished and wanted)
-                    estimate = self._judge.estimate(quick=quick, spend=finished)
-                    self._judge.decide(estimate, quick)
-                    if self._count != self._published or self._history.outdated_by(estimate):
-                        self._publish(estimate)
+                    self._schedule.end(self._count, finished)
             finally:
                 if self._open:
                     self._shut()
 
     def _shut(self) -> None:
         with uninterrupted():
-            line, self._line = self._line, None
+            line, self._schedule.line = self._schedule.line, None
             try:
                 if line is not None:
                     line.close()
@@ -319,10 +281,8 @@ class Monitor:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if any(error):
-            self._close(finished=False)
-        else:
-            self.close()
+        self._cut_short = any(error)
+        self.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle as a plain monitor with no checkpoint, line or callback, which stay with the original."""
