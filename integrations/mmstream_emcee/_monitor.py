@@ -74,7 +74,8 @@ class SamplerMonitor(Monitor):
     def __pause(self, finished: bool) -> None:
         """Close, unless the user's ``with`` block keeps the monitor open over many calls."""
         if self.__blocks == 0:
-            self._close(finished)
+            self._cut_short = not finished
+            self.close()
         else:
             self.__settle()
 

@@ -1,6 +1,7 @@
 """How two weighted clouds of points differ: draws of chains, and independent samples."""
 
 import math
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ _EDGES = np.array([0.08, 0.25, 0.42, 0.58, 0.75, 0.92])
 _BINS = len(_EDGES) + 1
 _SPANS = np.array([[low <= k < high for k in range(_BINS)] for high in range(_BINS + 1) for low in range(high)], "f4")
 _PAIR_WORK = 2e10
-_MOST_UNITS = 128
+_MOST_UNITS, _SLABS = 128, 50
 _VOID_SHARES = np.geomspace(0.002, 0.16, 9)
 
 
@@ -106,14 +107,36 @@ class Likeness:
             tables.append((hot.T @ hot).reshape(width, _BINS, width, _BINS).swapaxes(1, 2))
             noises.append((float(weights @ weights), len(weights)))
         (squares, rows), (of_samples, _) = noises
-        noise = squares * rows * (1 / self._worth.bulk + 1 / rows - 1 / len(self._draws.weights)) + of_samples
-        worst, ratio = 0.0, 1.0
-        for i in range(1, width):
-            found, due = (_SPANS @ table[i, :i] @ _SPANS.T + 1e-9 for table in tables)
-            deviance = _shortfall(found, due)
-            if deviance.max() > worst:
-                worst, ratio = float(deviance.max()), float((found / due).flat[deviance.argmax()])
-        return width * (width - 1) / 2 * len(_SPANS) * math.exp(-worst / noise), ratio
+        thinning = squares * rows * (1 / rows - 1 / len(self._units)) + of_samples
+        boxes = ([_SPANS @ table[i, :i] @ _SPANS.T for table in tables] for i in range(1, width))
+        return self._emptiest(boxes, width * (width - 1) / 2 * len(_SPANS), thinning)
+
+    def slab(self) -> tuple[float, float]:
+        """As ``gap``, for a narrow range of one coordinate."""
+        draws, samples = self._standard
+        edges = np.quantile(samples[:: -(-len(samples) // 4096)], np.linspace(0, 1, _SLABS + 1)[1:-1], axis=0).T
+        low, high = np.triu_indices(_SLABS + 1, 1)
+
+        def shares(values: Floats, cuts: Floats, weights: Floats) -> Floats:
+            below = np.bincount(cuts.searchsorted(values) + 1, weights, _SLABS + 1).cumsum()
+            return np.maximum(below[high] - below[low], 0.0)
+
+        ranges = (
+            [shares(draws[:, i], cuts, self._draws.weights), shares(samples[:, i], cuts, self._samples.weights)]
+            for i, cuts in enumerate(edges)
+        )
+        return self._emptiest(ranges, len(edges) * 4 * _SLABS, float(self._samples.weights @ self._samples.weights))
+
+    def _emptiest(self, regions: Iterable[Sequence[Floats]], tests: float, noise: float) -> tuple[float, float]:
+        """Take the shares of some regions that the draws have and are due, with ``noise`` besides the chain's own."""
+        squares, worst, ratio = float(self._draws.weights @ self._draws.weights) * len(self._units), 0.0, 1.0
+        for found, due in ((found + 1e-9, due + 1e-9) for found, due in regions):
+            worth = np.interp(np.log(due), np.log([TAIL, 0.5]), [self._worth.tails, self._worth.bulk])
+            # The log likelihood ratio of a Poisson count that is too low.
+            scores = np.where(found < due, found * np.log(found / due) - found + due, 0) / (squares / worth + noise)
+            if scores.max() > worst:
+                worst, ratio = float(scores.max()), float((found / due).flat[scores.argmax()])
+        return tests * math.exp(-worst), ratio
 
     def void(self) -> tuple[float, float]:
         """As ``gap``, for a region of any slant. It is sought in each half of the draws, and tested on the other."""
@@ -128,13 +151,5 @@ class Likeness:
             levels = np.quantile(height(samples), 1 - _VOID_SHARES)
             for share, cloud, white, rows in zip(shares[half], clouds, self._white, own, strict=True):
                 share[:] = cloud.weights[~rows] @ (height(white[~rows])[:, None] >= levels)
-        found, due = shares.sum(axis=0) + 1e-9
-        squares = [float(cloud.weights @ cloud.weights) for cloud in clouds]
-        worth = np.interp(np.log(_VOID_SHARES), np.log([TAIL, 0.5]), [self._worth.tails, self._worth.bulk])
-        scores = _shortfall(found, due) / (squares[0] * len(self._units) / worth + squares[1])
-        return len(scores) * math.exp(-scores.max()), float((found / due)[scores.argmax()])
-
-
-def _shortfall(found: Floats, due: Floats) -> Floats:
-    """Return the log likelihood ratio of a Poisson count that is too low, in units of the count."""
-    return np.where(found < due, found * np.log(found / due) - found + due, 0)
+        noise = float(self._samples.weights @ self._samples.weights)
+        return self._emptiest([list(shares.sum(axis=0))], len(_VOID_SHARES), noise)

@@ -141,7 +141,8 @@ class Crossing:
         # One great weight would drown any sign in its noise. What capping it moves is allowed for.
         capped = np.minimum(weights, _GREAT)
         chance, size = (self.likeness(capped, samples) if weights.max() > _GREAT else likeness).shift()
-        wrong, gap = wrong_density.examine(chance, size - 3 * (1 - capped.mean()), calls=False), likeness.gap()
+        wrong = wrong_density.examine(chance, size - 3 * (1 - capped.mean()), calls=False)
+        gap = min(likeness.gap(), likeness.slab())
         # Either fault shows as the other too. A region that is less than half filled speaks for an edge.
         found = (leak.examine(*gap) or wrong) if gap[1] < 0.5 else (wrong or leak.examine(*gap))
         return found if found or quick else leak.examine(*likeness.void())

@@ -6,6 +6,7 @@ dimensions. In more, a cell has too few draws, but a linear trend over all cells
 """
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -90,7 +91,9 @@ class Leans(Saved):
         if self.size:
             sums, width = self.sums[: self.size], len(self.products)
             self.leans = sums[:, 1:] / (sums[:, :1] + _SHRINK)
-            self.trend = np.linalg.solve(self.products[:, :width] + _SHRINK * np.eye(width), self.products[:, width:])
+            squares = self.products[:, :width] + _SHRINK * np.eye(width)
+            with suppress(np.linalg.LinAlgError):  # one enormous weight makes it singular; the old trend stays
+                self.trend = np.linalg.solve(squares, self.products[:, width:])
 
     def dump(self) -> dict[str, object]:
         return super().dump() | {"sums": self.sums[: self.size]}

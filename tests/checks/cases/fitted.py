@@ -49,6 +49,12 @@ def a_notch_that_no_two_coordinates_show(faulty, rng):
     return taken(points[(points @ turn)[:, :2].min(axis=1) < 0.95] if faulty else points).estimate()
 
 
+@case("leak")
+def a_thin_slab(faulty, rng):
+    points = rng.normal(size=(4000, 8))
+    return taken(points[abs(points[:, 0] - 0.4) > 0.04] if faulty else points).estimate()
+
+
 @case("wrong-density")
 def a_wrong_temperature(faulty, rng):
     return taken(rng.normal(size=(4000, 20)) / np.sqrt(1.05 if faulty else 1)).estimate()

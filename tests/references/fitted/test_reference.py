@@ -66,6 +66,11 @@ def test_mistakes_are_flagged(name):
     assert not accumulate(*mistake.handed(*run), continuous=True).estimate().reliable
 
 
+def test_a_run_that_escapes_to_infinity_breaks_nothing():
+    [run] = walked(MISTAKES["improper: a plateau"](4).sampled, 400)
+    assert not accumulate(*run, continuous=True).estimate().reliable
+
+
 def test_bounds_and_discrete_coordinates():
     rng = np.random.default_rng(0)
     kind = rng.choice(3, 6000, p=[1 / 6, 2 / 6, 3 / 6])
