@@ -54,6 +54,9 @@ class MassAccumulator(Census, StateQuestions):
         For a continuous space, one (low, high) pair a dimension, with None for an open end.
     discrete
         For a continuous space, the indices of the dimensions that are discrete after all.
+    full_support
+        The states are rows of whole numbers, and every combination of their columns' values has some mass. Then
+        states need not repeat.
 
     Examples
     --------
@@ -77,6 +80,7 @@ class MassAccumulator(Census, StateQuestions):
         continuous: bool = False,
         bounds: Sequence[tuple[float | None, float | None] | None] | None = None,
         discrete: Sequence[int] = (),
+        full_support: bool = False,
     ) -> None:
         options = {name: value for name, value in locals().items() if name != "self"}
         self._adopt(Panel(Record(Settings.checked(**options))))
@@ -210,10 +214,9 @@ class MassAccumulator(Census, StateQuestions):
         Parameters
         ----------
         method
-            ``"auto"`` takes ``"ipw"`` for independent draws and ``"recapture"`` for chains. In a continuous space it
-            takes ``"fitted"``, unless the grid of ``"recapture"`` matches held-out draws better. The others are
-            ``"rb-approx"``, ``"rb-exact"``, those with ``"-count"``, ``"good-turing"``, ``"good-toulmin"``, and
-            those with ``"-rb"``.
+            ``"auto"`` takes ``"ipw"`` for independent draws and ``"recapture"`` for chains. With ``continuous`` or
+            ``full_support`` it takes ``"fitted"``, unless those do as well. The others are ``"rb-approx"``,
+            ``"rb-exact"``, those with ``"-count"``, ``"good-turing"``, ``"good-toulmin"``, and those with ``"-rb"``.
         level
             The coverage of the interval.
         inclusion
@@ -242,7 +245,7 @@ class MassAccumulator(Census, StateQuestions):
         Parameters
         ----------
         log_prob
-            The function whose values the draws came with. It takes a point, and returns -inf outside the support.
+            The function whose values the draws came with. It takes a point or a row, and returns -inf where p is 0.
         calls
             The most points that it is given.
         vectorize

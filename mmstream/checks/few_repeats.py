@@ -1,11 +1,12 @@
 """An estimate that rests on a handful of repeats."""
 
 from mmstream.checks import Check, Findings
+from mmstream.checks.no_repeats import FOR_ROWS
 
 CHECK = Check(
     "few-repeats",
     "The estimate rests on about {repeats} independent repeats, too few to check it. "
-    "Draw more: repeats grow as the square of the run's length.",
+    "Draw more: repeats grow as the square of the run's length. " + FOR_ROWS,
 )
 
 MIN_REPEATS = 20

@@ -39,6 +39,8 @@ class LogProb:
 
     Attributes
     ----------
+    given
+        Puts rows into the form in which the function takes them.
     spent
         The number of points that it has been given.
     """
@@ -49,6 +51,7 @@ class LogProb:
     rows: int = 256
     progress: bool = True
     spent: int = 0
+    given: Callable[[Any], Any] = np.copy
     _bar: Any = None
 
     def __post_init__(self) -> None:
@@ -95,7 +98,7 @@ class LogProb:
 
     def _values(self, points: Floats) -> Floats:
         starts = range(0, len(points), self.rows)
-        pieces = [points[i : i + self.rows].copy() for i in starts] if self.vectorize else list(points.copy())
+        pieces = [self.given(points[i : i + self.rows]) for i in starts] if self.vectorize else list(self.given(points))
         try:
             results = list((map if self.pool is None else self.pool.map)(self.function, pieces))
         except Exception as error:

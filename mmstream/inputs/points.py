@@ -60,6 +60,8 @@ def unbounded(batch: Batch, points: Floats, settings: Settings) -> Batch:
 
 def bounded(free: Floats, settings: Settings) -> tuple[Floats, Floats]:
     """Undo ``unbounded``: return the points, and the log Jacobian. That is -inf where a point rounds onto a bound."""
+    if not settings.continuous:
+        return free, np.zeros(len(free))
     points, log_jacobian = free.copy(), np.zeros(len(free))
     for index, (low, high) in enumerate(settings.bounds or ()):
         if index in settings.discrete or (low, high) == (-np.inf, np.inf):

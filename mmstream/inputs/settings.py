@@ -23,6 +23,7 @@ class Settings:
     continuous: bool
     bounds: Bounds | None
     discrete: tuple[int, ...]
+    full_support: bool
 
     @property
     def components(self) -> int:
@@ -46,6 +47,7 @@ class Settings:
             continuous=bool(options["continuous"]),
             bounds=_bounds(options["bounds"]),
             discrete=_dimensions(options["discrete"]),
+            full_support=bool(options.get("full_support")),
         )
         if not settings.continuous and (settings.bounds is not None or settings.discrete):
             raise InputError("bounds and discrete describe a continuous space; pass continuous=True as well.")
@@ -54,6 +56,8 @@ class Settings:
                 "log_domain_size, log_weights and keep_states are for discrete states; "
                 "leave them out with continuous=True."
             )
+        if settings.continuous and settings.full_support:
+            raise InputError("full_support is for rows of whole numbers; leave it out with continuous=True.")
         return settings
 
 

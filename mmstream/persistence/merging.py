@@ -67,6 +67,7 @@ def _joint_settings(first: Record, second: Record) -> Settings:
         first.settings,
         draws=next(kind for kind in ("markov", "auto", "independent") if kind in kinds),
         keep_states=all(settings.keep_states for settings in used),
+        full_support=first.settings.full_support or second.settings.full_support,
         target=first.settings.target if second.settings.target is None else second.settings.target,
     )
 

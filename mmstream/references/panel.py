@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container
 from dataclasses import asdict
+from functools import partial
 from typing import Any, TypeVar
 
 from mmstream.checks import maybe_continuous
@@ -36,6 +37,11 @@ _Kind = TypeVar("_Kind", bound=Reference)
 def methods() -> tuple[str, ...]:
     """Return every value that ``method`` can have."""
     return tuple(dict.fromkeys(["auto", *(method for kind in REFERENCES for method in kind.METHODS)]))
+
+
+def _best_fit(references: list[Reference], request: Request) -> Fit:
+    willing = [reference for reference in references if reference.mismatch(request) < math.inf]
+    return min(willing, key=lambda one: one.mismatch(request)).fit(request) if willing else Fit.unknown("auto", ())
 
 
 class Panel:
@@ -110,8 +116,11 @@ class Panel:
     def choose(self, request: Request) -> Reference:
         """Return the reference that answers a request."""
         if request.method == "auto":
-            many = len(self.references) > 1
-            return min(self.references, key=lambda reference: reference.mismatch(request) if many else 0.0)
+            for reference in self.references:
+                others = [other for other in self.references if other is not reference]
+                if reference.prevails(request, partial(_best_fit, others, request)):
+                    return reference
+            return min(self.references, key=lambda reference: reference.mismatch(request))
         for reference in self.references:
             if request.method in reference.METHODS:
                 return reference
@@ -125,6 +134,8 @@ class Panel:
     def report(self, fit: Fit, level: float, at_all_times: tuple[float, float] | None = None) -> Estimate:
         """Put an interval on a fit, unless its anytime one is given, and add what is known of the draws."""
         record, states = self.record, self.census.table.size
+        for reference in self.references:
+            fit = fit if fit.method in reference.METHODS else reference.review(fit)
         hint = maybe_continuous.examine(fit.log_z, states) if fit.floored else ()
         findings = record.around(fit.findings + hint, exact=fit.method == "exact")
         bounds = at_all_times or interval(fit, (1 - level) / 2)

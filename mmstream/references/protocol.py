@@ -5,6 +5,7 @@ A reference is one way to make such an h from the draws themselves.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
 from mmstream.estimators import anytime
@@ -84,6 +85,14 @@ class Reference(ABC):
         """Return the share of p that h misses on draws that it has not learnt from. "auto" takes the least."""
         missing = self.fit(request).missing
         return 1.0 if missing is None else missing
+
+    def prevails(self, request: Request, rival: Callable[[], Fit]) -> bool:
+        """Tell whether "auto" should take this reference whatever the mismatch. ``rival`` gives the best other fit."""
+        return False
+
+    def review(self, fit: Fit) -> Fit:
+        """Add what this reference knows to a fit that another has made."""
+        return fit
 
     def anytime_interval(self, fit: Fit, alpha: float) -> tuple[float, float]:
         """Return an interval that holds at all times at once."""

@@ -20,18 +20,24 @@ class Chains:
     def __len__(self) -> int:
         return len(self._groups)
 
-    def assign(self, labels: list[Label], which: Ints | int) -> tuple[Ints | int, dict[Label, tuple[int, int]]]:
+    def assign(
+        self, labels: list[Label], which: Ints | int, wanted: Ints | int | None = None
+    ) -> tuple[Ints | int, dict[Label, tuple[int, int]]]:
         """Return each draw's group, and the first position and group of each chain not met before.
 
-        ``which`` gives each draw's place in ``labels``. Nothing is remembered until ``adopt``.
+        ``which`` gives each draw's place in ``labels``, and ``wanted`` those of the draws whose groups are needed, if
+        not all. Nothing is remembered until ``adopt``.
         """
         fresh: dict[Label, tuple[int, int]] = {}
         if any(label not in self._groups for label in labels):
-            places, firsts = np.unique(which, return_index=True)
+            places, firsts = np.unique(np.ravel(which)[: 4 * len(labels)], return_index=True)
+            if len(places) < len(labels):
+                places, firsts = np.unique(which, return_index=True)
             for first, place in sorted(zip(firsts.tolist(), places.tolist(), strict=True)):
                 if labels[place] not in self._groups:
                     fresh[labels[place]] = first, self._deal(len(self) + len(fresh))
         groups = [fresh[label][1] if label in fresh else self._groups.get(label, 0) for label in labels]
+        which = which if wanted is None else wanted
         return groups[which] if isinstance(which, int) else np.array(groups).take(which), fresh
 
     def adopt(self, fresh: dict[Label, tuple[int, int]]) -> None:

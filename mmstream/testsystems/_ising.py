@@ -1,6 +1,7 @@
 """The Ising model on a periodic square lattice."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -35,13 +36,13 @@ class Ising:
             raise InputError(f"size {size} and beta {beta} will not do; sides are 2 or more, and beta 0 or more.")
         self.beta = beta
         self.ndim = math.prod(self.shape)
-        sites = np.arange(self.ndim).reshape(self.shape)
-        self._below, self._beside = (np.roll(sites, -1, axis).ravel() for axis in (0, 1))
 
     def energy(self, spins: ArrayLike) -> Floats:
         """Return -Σ s s' for one state, or for each row of many."""
         spins = np.asarray(spins)
-        return -(spins * (spins[..., self._below] + spins[..., self._beside])).sum(axis=-1, dtype=np.float64)
+        grid = spins.reshape(*spins.shape[:-1], *self.shape)
+        bonds = grid * (np.roll(grid, 1, axis=-1) + np.roll(grid, 1, axis=-2))
+        return -bonds.reshape(spins.shape).sum(axis=-1, dtype=np.float64)
 
     def log_prob(self, spins: ArrayLike) -> Floats:
         """Return the log mass of one state, or of each row of many."""
@@ -66,6 +67,28 @@ class Ising:
             logs += [log_cosh, log_cosh]
             signs += [1.0, float(np.tanh(half).prod())]
         return float(logsumexp(logs, b=signs)) - math.log(2) + self.ndim / 2 * math.log(2 * math.sinh(double))
+
+    def gibbs(self, rng: np.random.Generator, *, chains: int = 32, sweeps: int = 3) -> Iterator[NDArray[np.int8]]:
+        """Yield the states of some chains, as (chain, spin), without end. They start at random.
+
+        Between two states are ``sweeps`` sweeps and, with the chance 1/2, a flip of every spin. Both sides must be even.
+        """
+        spins = 2 * rng.integers(2, size=(*self.shape, chains), dtype=np.int8) - 1
+        while True:
+            for _ in range(sweeps):
+                self.sweep(spins, rng)
+            spins *= 2 * rng.integers(2, size=chains, dtype=np.int8) - 1
+            yield spins.reshape(self.ndim, chains).T.copy()
+
+    def sweep(self, spins: NDArray[np.int8], rng: np.random.Generator, power: float = 1.0) -> None:
+        """Redraw each spin of (row, column, chain) in place, from p to this power."""
+        if self.shape[0] % 2 or self.shape[1] % 2:
+            raise InputError(f"a sweep takes the two colours of a chessboard in turn, so the sides {self.shape} must be even.")
+        for row, column in ((0, 0), (1, 1), (0, 1), (1, 0)):
+            above, beside = spins[1 - row :: 2, column::2], spins[row::2, 1 - column :: 2]
+            fields = above + np.roll(above, 1 - 2 * row, 0) + beside + np.roll(beside, 1 - 2 * column, 1)
+            odds = np.exp(fields * np.float32(max(-20.0, -2 * self.beta * power)))
+            spins[row::2, column::2] = 2 * (rng.random(odds.shape, np.float32) * (1 + odds) < 1).view(np.int8) - 1
 
     def sample(self, size: int, rng: np.random.Generator) -> NDArray[np.int8]:
         """Return exact independent draws, row by row from the transfer matrix; up to 10 columns."""

@@ -51,7 +51,9 @@ class Settled:
         The places of those that are past burn-in.
     """
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: Rows, coordinates: Floats) -> None:
+        """``coordinates`` has, for each row, some numbers that show how the chains move."""
+        self._traces = coordinates.T
         count, chains = len(rows.times), len(rows.starts)
         groups = groups_of(np.arange(chains))
         self.rows, self._groups, self._cells = rows, groups[rows.chains], Cells()
@@ -75,7 +77,7 @@ class Settled:
     def _coordinates(self) -> tuple[Floats, Batches, Floats]:
         """Return each coordinate's number of independent draws, and the batches and residuals of the slowest."""
         count, found = len(self.kept), []
-        for column in self.rows.points.T:
+        for column in self._traces:
             values = column[self.kept]
             low, centre, high = np.quantile(values[:: -(-count // 1024)], [0.16, 0.5, 0.84])
             values = (values - centre).clip(2 * (low - centre), 2 * (high - centre))
@@ -93,7 +95,7 @@ class Settled:
     @cached_property
     def worth(self) -> Worth:
         count, found = len(self.kept), []
-        for column in self.rows.points.T[:: -(-self.rows.points.shape[1] // _TAIL_COORDINATES)]:
+        for column in self._traces[:: -(-len(self._traces) // _TAIL_COORDINATES)]:
             values = column[self.kept]
             low, high = np.quantile(values[:: -(-count // 4096)], [TAIL, 1 - TAIL])
             found += [self._sums((tail - tail.mean()) / (tail.std() or 1.0)) for tail in (values < low, values > high)]

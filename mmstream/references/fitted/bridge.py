@@ -54,7 +54,7 @@ def bridge(crossing: Crossing, log_prob: LogProb, calls: int, settings: Settings
     shared = of_calls + crossing.model_variance + fenced / crossing.effective**2
     fit = pooled(list(scores), "bridge", 0.0, shared, crossing.missed(log_z))
     likeness = crossing.likeness(of_draws, samples._replace(weights=of_samples[: len(samples.weights)]))
-    fit = fit.warned(*crossing.apart, *wrong_density.examine(*likeness.shift(), calls=True))
+    fit = fit.warned(*crossing.apart, *wrong_density.examine(*likeness.shift(), "calls"))
     return Bridged(replace(fit, calls=calls, overlap=_overlap(crossing.gaps - log_z, gaps - log_z)), of_calls)
 
 

@@ -1,36 +1,31 @@
 """Every kept draw, under the model that has not seen it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mmstream._types import Floats, Ints
-from mmstream.checks import (
-    Findings,
-    few_repeats,
-    heavy_weights,
-    leak,
-    no_recaptures,
-    poor_overlap,
-    runs_never_meet,
-    without,
-    wrong_density,
-)
+from mmstream.checks import Findings, few_repeats, heavy_weights, no_recaptures, poor_overlap, runs_never_meet, without
 from mmstream.estimators.chains.overlap import footprint, lie_apart
 from mmstream.estimators.chains.pooling import pool
-from mmstream.estimators.chains.settled import Settled, Worth, log_mean
+from mmstream.estimators.chains.settled import Worth, log_mean
 from mmstream.estimators.intervals import Fit
 from mmstream.estimators.likeness import Cloud, Likeness
 from mmstream.references.fitted.folds import Folds
 from mmstream.tally.runs import Scored
 from mmstream.tally.sample import Sample
 
-_COMPARED_NUMBERS, _COMPARED_ROWS = 3 << 18, 1 << 15
+if TYPE_CHECKING:
+    from mmstream.references.fitted.space import Space
+
 _COMPARED_RUNS = 32
-_LEAST_JUMP, _GREAT = 0.02, 12.0
+_LEAST_JUMP = 0.02
+GREAT = 12.0
+"""One weight above this would drown any sign of a fault in its noise, so the tests cap it."""
 _FOLD_CORRELATION = 1.3
 """Each half is scored by a model of the other, so their errors are related, which batches do not show. At worst 2."""
 
@@ -48,9 +43,9 @@ class Crossing:
         At each row: log h, and log p - log h.
     """
 
-    def __init__(self, samples: Sequence[Sample], folds: Folds) -> None:
-        self.folds = folds
-        self.runs = {index: Settled(sample.rows) for index, sample in enumerate(samples) if len(sample)}
+    def __init__(self, space: "Space", samples: Sequence[Sample], folds: Folds) -> None:
+        self.space, self.folds = space, folds
+        self.runs = {index: space.settled(sample.rows) for index, sample in enumerate(samples) if len(sample)}
         sides, log_h, log_p = [], [], []
         for index, run in self.runs.items():
             sides.append(folds.sides(index, run.rows.times[run.kept]))
@@ -87,65 +82,74 @@ class Crossing:
 
     def scored(self, hits: Floats, log_unit: float) -> dict[int, Scored]:
         """Score a term for each row, with a mean of 1. A step between the models' means is no sign of slow mixing."""
-        means = np.bincount(self.sides, hits) / np.maximum(np.bincount(self.sides), 1)
-        level = hits / np.where(means > 0, means, 1)[self.sides]
-        parts = zip(self.runs.items(), np.split(level / level.mean(), self._ends[:-1]), strict=True)
-        scores = {index: run.scored(part, log_unit) for (index, run), part in parts}
+        scores, parts = {}, (np.split(column, self._ends[:-1]) for column in (hits, self.sides))
+        for (index, run), own, sides in zip(self.runs.items(), *parts, strict=True):
+            means = np.bincount(sides, own) / np.maximum(np.bincount(sides), 1)
+            level = own / np.where(means > 0, means, 1)[sides]
+            scores[index] = run.scored(level * (own.sum() / (level.sum() or 1)), log_unit)
         return {index: replace(one, covariances=_FOLD_CORRELATION * one.covariances) for index, one in scores.items()}
 
     def spread(self, count: int) -> tuple[Floats, Floats]:
         """Return at most this many points from all over the runs, and their log p."""
         rows = np.unique(np.linspace(0, len(self.gaps) - 1, count).astype(np.int64))
-        return self._points(rows), self._column(rows, "log_p")
+        return self.points(rows), self._column(rows, "log_p")
 
     def _column(self, rows: Ints, name: str) -> Floats:
         parts = zip(self.runs.values(), np.split(rows, rows.searchsorted(self._ends[:-1])), self._ends, strict=True)
         return np.concatenate([getattr(run.rows, name)[run.kept[own - end]] for run, own, end in parts])
 
-    def _points(self, rows: Ints) -> Floats:
+    def points(self, rows: Ints) -> Floats:
+        """Return the points at some rising places."""
         return self._column(rows, "points")
 
     @property
     def compared(self) -> int:
-        return min(_COMPARED_ROWS, _COMPARED_NUMBERS // self.folds.models[0].width)
+        return self.space.compared(self.folds.models[0].width)
 
-    def likeness(self, weights: Floats, samples: Cloud) -> Likeness:
-        """Compare the rows, under these weights, with samples that should look the same."""
-        rng = np.random.default_rng(len(weights))
-        rows = np.sort(rng.permutation(len(weights))[: self.compared])
+    @cached_property
+    def _view(self) -> Callable[[Floats], Floats]:
+        return self.space.view(self.folds.models[0])
+
+    @cached_property
+    def units(self) -> Ints:
+        """Number the rows by sets that are nearly independent."""
         units, offset = [], 0
         for run in self.runs.values():
             units.append(run.units() + offset)
             offset = int(units[-1].max()) + 1
-        draws = Cloud(self._points(rows), self.log_h[rows], self.sides[rows], weights[rows])
+        return np.concatenate(units)
+
+    def likeness(self, weights: Floats, samples: Cloud) -> Likeness:
+        """Compare the rows, under these weights, with samples that should look the same."""
+        rng = np.random.default_rng(len(weights))
+        rows, samples = np.sort(rng.permutation(len(weights))[: self.compared]), samples.thinned(self.compared)
+        draws = Cloud(self._view(self.points(rows)), self.log_h[rows], self.sides[rows], weights[rows])
         worth = self.worth.of(len(rows), len(weights))
-        return Likeness(draws, np.concatenate(units)[rows], worth, samples.thinned(self.compared))
+        return Likeness(draws, self.units[rows], worth, samples._replace(points=self._view(samples.points)))
 
     @cached_property
     def apart(self) -> Findings:
         """Whether merged runs lie in different places."""
         runs = list(self.runs.values())[:: -(-len(self.runs) // _COMPARED_RUNS)]
         few = [run.rows.points[run.kept[:: -(-len(run.kept) // 1024)]] for run in runs if len(runs) > 1]
-        return runs_never_meet.CHECK.when(lie_apart([footprint(points) for points in few]))
+        return runs_never_meet.CHECK.when(lie_apart([footprint(self._view(points)) for points in few]))
 
     def faults(self, quick: bool) -> Findings:
         """Look for what makes the mean of h/p wrong, with no call of log p."""
-        weights = self.weights
-        if heavy := heavy_weights.examine(weights):
-            return heavy
-        count = min(self.compared, 1 << round(math.log2(max(4096.0, 24 * self.effective)))) // 2
+        return heavy_weights.examine(self.weights) or self.space.faults(self, quick)
+
+    def samples(self, a_draw: int) -> Cloud:
+        """Return samples of both models: about this many for each independent draw, within limits."""
+        count = min(self.compared, 1 << round(math.log2(max(4096.0, a_draw * self.effective)))) // 2
         points, log_h = map(np.concatenate, zip(*(self.folds.samples(side, count) for side in (0, 1)), strict=True))
         sides = np.arange(2).repeat(count)
-        samples = Cloud(points, log_h, sides, self.shares[sides])
-        likeness = self.likeness(weights, samples)
-        # One great weight would drown any sign in its noise. What capping it moves is allowed for.
-        capped = np.minimum(weights, _GREAT)
-        chance, size = (self.likeness(capped, samples) if weights.max() > _GREAT else likeness).shift()
-        wrong = wrong_density.examine(chance, size - 3 * (1 - capped.mean()), calls=False)
-        gap = min(likeness.gap(), likeness.slab())
-        # Either fault shows as the other too. A region that is less than half filled speaks for an edge.
-        found = (leak.examine(*gap) or wrong) if gap[1] < 0.5 else (wrong or leak.examine(*gap))
-        return found if found or quick else leak.examine(*likeness.void())
+        return Cloud(points, log_h, sides, self.shares[sides])
+
+    def shift(self, likeness: Likeness, samples: Cloud) -> tuple[float, float]:
+        """Return ``Likeness.shift`` under capped weights, less what the capping moves."""
+        capped = np.minimum(self.weights, GREAT)
+        chance, size = (self.likeness(capped, samples) if self.weights.max() > GREAT else likeness).shift()
+        return chance, size - 3 * (1 - capped.mean())
 
 
 def pooled(scores: Sequence[Scored], method: str, floor: float, shared: float, missed: float) -> Fit:

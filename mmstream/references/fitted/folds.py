@@ -2,22 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mmstream._types import Floats, Ints
-from mmstream.checks import Findings, degenerate, warm_up, whole_coordinate
-from mmstream.estimators.chains.settled import Settled, Worth
-from mmstream.references.fitted.choice import best_model
-from mmstream.references.fitted.frame import DegenerateError
+from mmstream.checks import Findings, warm_up
+from mmstream.estimators.chains.settled import Worth
 from mmstream.references.fitted.lesson import Lesson
 from mmstream.references.fitted.model import Model
 from mmstream.tally.sample import Rows, Sample, stage_of, start_of
 
+if TYPE_CHECKING:
+    from mmstream.references.fitted.space import Space
+
 _HELD = 0.15
 """The share of each half that is held out, to choose by. It lies next to the other half, and so keeps the two apart."""
-_MOST_ROWS, _QUICK_ROWS = 100_000, 8000
 
 Piece = tuple[Rows, Ints]
 """A run's rows, and the places of those that are to be used."""
@@ -41,15 +41,12 @@ class Syllabus(NamedTuple):
     effort: int
 
     @classmethod
-    def of(cls, samples: Sequence[Sample], width: int, quick: bool) -> "Syllabus":
+    def of(cls, space: "Space", samples: Sequence[Sample], quick: bool) -> "Syllabus":
         """A quick fit comes at every doubling, and takes a time that is small beside that of sampling."""
         stages = [stage_of(sample.length) for sample in samples]
         ends = [start_of(stage - stage % 3 * quick) for stage in stages]
-        most = max(_QUICK_ROWS, 4 * width**2) if quick else _MOST_ROWS
-        rates = [min(sample.rate, most / sum(ends)) for sample in samples]
-        best = min(500 + 25 * width, 1500, 100_000 // width, 100 + sum(ends) * width // 160)
-        cheap = min(best // 2, sum(ends) // 500, max(100, sum(ends) // 2000))
-        return cls(tuple(ends), tuple(rates), cheap if quick else best)
+        most, effort = space.budget(max(sample.width for sample in samples), sum(ends), quick)
+        return cls(tuple(ends), tuple(min(sample.rate, most / sum(ends)) for sample in samples), effort)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,19 +58,19 @@ class Folds:
     _drawn: dict[tuple[int, int], tuple[Floats, Floats]] = field(default_factory=dict)
 
     @classmethod
-    def fitted(cls, samples: Sequence[Sample], syllabus: Syllabus, discrete: tuple[int, ...]) -> "Folds":
+    def fitted(cls, space: "Space", samples: Sequence[Sample], syllabus: Syllabus) -> "Folds":
         """Fit both models, or raise ``UnfitError``."""
         halves: tuple[list[Piece], list[Piece]] = [], []
         splits, worths = np.zeros(len(samples)), []
         for index, (sample, end, rate) in enumerate(zip(samples, syllabus.ends, syllabus.rates, strict=True)):
             if len((rows := sample.rows.before(end).thinned(rate)).times):
-                run = Settled(rows)
+                run = space.settled(rows)
                 middle = len(run.kept) // 2
                 halves[0].append((rows, run.kept[middle:]))
                 halves[1].append((rows, run.kept[:middle][::-1]))
                 splits[index] = rows.times[run.kept[middle]]
                 worths.append(Worth(run.worth.bulk / 2, run.worth.tails / 2))
-        models = [fit(half, Worth.total(worths), syllabus.effort, discrete) for half in halves]
+        models = [fit(space, half, Worth.total(worths), syllabus.effort) for half in halves]
         return cls(tuple(models), splits)
 
     def sides(self, index: int, times: Floats) -> Ints:
@@ -96,20 +93,14 @@ class Folds:
         return self._drawn[side, count]
 
 
-def fit(pieces: Sequence[Piece], worth: Worth, effort: int, discrete: tuple[int, ...]) -> Model:
+def fit(space: "Space", pieces: Sequence[Piece], worth: Worth, effort: int) -> Model:
     """Return the best model of some rows, of which the first of each piece are held out; or raise ``UnfitError``."""
     count = sum(len(chosen) for _, chosen in pieces)
-    if not pieces or warm_up.examine(count, pieces[0][0].points.shape[1]):
+    if warm_up.examine(count, 0):
         raise UnfitError((warm_up.CHECK(),))
     points = np.vstack([rows.points[chosen] for rows, chosen in pieces])
     log_p = np.concatenate([rows.log_p[chosen] for rows, chosen in pieces])
-    if whole := whole_coordinate.examine(np.delete(points[:: -(-count // 4096)], discrete, axis=1)):
-        raise UnfitError(whole)
     held = np.concatenate([np.arange(len(chosen)) < _HELD * len(chosen) for _, chosen in pieces])
     rng = np.random.default_rng([count, *pieces[0][1][-1:]])
-    lesson = Lesson(points, log_p, held, worth.bulk / count, worth.tails / count, effort, rng)
-    try:
-        with np.errstate(all="ignore"):
-            return best_model(lesson, discrete)
-    except (DegenerateError, np.linalg.LinAlgError):
-        raise UnfitError((degenerate.CHECK(),)) from None
+    with np.errstate(all="ignore"):
+        return space.model(Lesson(points, log_p, held, worth.bulk / count, worth.tails / count, effort, rng))

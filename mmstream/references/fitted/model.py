@@ -42,6 +42,11 @@ class Model(ABC):
         """The share of the mass that fences took from it."""
         return 0.0
 
+    @property
+    def guessed(self) -> float:
+        """The share of the mass that lies where p has not been seen."""
+        return 1.0
+
     def log_density(self, points: Floats) -> Floats:
         """Return log h at each row; it is -inf where arithmetic overflows, far from all of the mass."""
         size = self._chunk()

@@ -1,4 +1,4 @@
-"""A normalised model of the draws, as the reference of a continuous space."""
+"""A normalised model of the draws, as a reference. It needs no repeats."""
 
 import math
 from dataclasses import replace
@@ -6,11 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mmstream.checks import (
-    poor_overlap,
-    too_many_dimensions,
-    warm_up,
-)
+from mmstream.checks import poor_overlap, warm_up
 from mmstream.estimators.intervals import Fit
 from mmstream.inputs.batch import Batch
 from mmstream.inputs.log_prob import LogProb
@@ -18,16 +14,14 @@ from mmstream.inputs.settings import Settings
 from mmstream.references.fitted.bridge import Bridged, bridge
 from mmstream.references.fitted.crossing import Crossing, pooled
 from mmstream.references.fitted.folds import Folds, Syllabus, UnfitError
+from mmstream.references.fitted.points import PointSpace
+from mmstream.references.fitted.rows.space import RowSpace
 from mmstream.references.fitted.run import NEARLY_INDEPENDENT, Run
 from mmstream.references.protocol import Reference, Request
 from mmstream.tally.record import Record
-from mmstream.tally.sample import Sample, capacity
+from mmstream.tally.sample import Sample
 from mmstream.tally.saved import require
 
-_UNSEEN, _UNSEEN_A_DIMENSION = 0.1, 0.02
-"""Over the root of the independent draws: a part of h that is a little too full, which the checks would not show."""
-_FEW, _BEYOND, _BEYOND_FENCED = 4.0, 1.1, 1.8
-"""A part of h that is due only a few visits, and more for each dimension, can be empty unnoticed."""
 _STANDS_ALONE = 2000
 """Independent draws from which a merged run's own score can be trusted."""
 
@@ -44,14 +38,15 @@ class FittedReference(Reference):
     def __init__(self, record: Record) -> None:
         super().__init__(record)
         self._finished: list[Run] = []
-        self._present = Run()
+        self._space = (PointSpace if record.settings.continuous else RowSpace)(record)
+        self._present = Run(self._space)
         self._folds: dict[bool, tuple[Syllabus, Folds | UnfitError]] = {}
         self._crossings: dict[bool, Crossing] = {}
         self._fits: dict[bool, Fit] = {}
 
     @staticmethod
     def suits(settings: Settings) -> bool:
-        return settings.continuous
+        return True
 
     @property
     def _runs(self) -> list[Run]:
@@ -63,26 +58,26 @@ class FittedReference(Reference):
 
     def add(self, batch: Batch) -> None:
         self._crossings, self._fits = {}, {}
-        if not too_many_dimensions.examine(self.record.width):
-            self._present.add(batch, self.record.settings.discrete)
+        if not self._space.obstacle(()):
+            self._present.add(batch)
 
     def crossing(self, quick: bool) -> Crossing:
         """Return the kept draws under their models, or raise ``UnfitError``."""
         record, samples = self.record, self._samples
-        if obstacle := record.emptiness or too_many_dimensions.examine(record.width):
+        if obstacle := record.emptiness or self._space.obstacle(samples):
             raise UnfitError(obstacle)
         if not any(map(len, samples)):
             raise UnfitError((warm_up.CHECK(),))
-        syllabus = Syllabus.of(samples, record.width, quick)
+        syllabus = Syllabus.of(self._space, samples, quick)
         if quick not in self._folds or self._folds[quick][0] != syllabus:
             try:
-                self._folds[quick] = syllabus, Folds.fitted(samples, syllabus, record.settings.discrete)
+                self._folds[quick] = syllabus, Folds.fitted(self._space, samples, syllabus)
             except UnfitError as unfit:
                 self._folds[quick] = syllabus, UnfitError(unfit.findings)
         if isinstance(folds := self._folds[quick][1], UnfitError):
             raise UnfitError(folds.findings)
         if quick not in self._crossings:
-            self._crossings[quick] = Crossing(samples, folds)
+            self._crossings[quick] = Crossing(self._space, samples, folds)
         return self._crossings[quick]
 
     def fit(self, request: Request) -> Fit:
@@ -93,12 +88,16 @@ class FittedReference(Reference):
                 return Fit.unknown("fitted", obstacle.findings)
         return self._fits[request.quick]
 
+    def mismatch(self, request: Request) -> float:
+        return super().mismatch(request) if self._space.vouched else math.inf
+
     def bridge(self, log_prob: LogProb, calls: int, rng: np.random.Generator, quick: bool = False) -> Bridged:
         """Estimate log Z with at most this many calls. None is made while there is no model."""
         try:
             crossing = self.crossing(quick)
         except UnfitError as obstacle:
             return Bridged(Fit.unknown("bridge", obstacle.findings), math.inf)
+        log_prob.given = self._space.given(self._samples, log_prob.vectorize)
         return bridge(crossing, log_prob, calls, self.record.settings, rng)
 
     def _fit(self, crossing: Crossing, quick: bool) -> Fit:
@@ -111,18 +110,20 @@ class FittedReference(Reference):
                 effective += streamed.effective_draws
             elif index in scores:
                 effective += crossing.runs[index].effective
-        model = max(crossing.folds.models, key=lambda model: model.cut)
-        beyond = (_FEW + (_BEYOND_FENCED if model.cut else _BEYOND) * model.width) / crossing.worth.tails
-        floor = (min(_UNSEEN, _UNSEEN_A_DIMENSION * model.width) ** 2 + beyond**2 * crossing.effective) / effective
+        floor = self._space.floor(crossing) / effective
         fit = pooled(list(scores.values()), "fitted", floor, crossing.model_variance, crossing.missed(crossing.log_z))
         return fit.warned(*crossing.apart, *crossing.faults(quick))
 
     def absorb(self, other: Self) -> None:
-        self._finished += [run.ended() for run in other._runs]
+        for run in other._runs:
+            if not (self._finished and self._finished[-1].sample.absorb(run.sample)):
+                self._finished.append(run.ended())
         self._folds, self._crossings, self._fits = {}, {}, {}
-        rate = capacity(self.record.width) / max(1, sum(sample.length for sample in self._samples))
-        if sum(map(len, self._samples)) > capacity(self.record.width):
-            self._keep_scores(rate)
+        capacity = min((sample.capacity for sample in self._samples), default=0)
+        if sum(map(len, self._samples)) > capacity:
+            rate = capacity / sum(sample.length for sample in self._samples)
+            if self._space.vouched:
+                self._keep_scores(rate)
             for sample in self._samples:
                 sample.thin(rate)
         self._folds, self._crossings = {}, {}
@@ -147,6 +148,6 @@ class FittedReference(Reference):
         return {"finished": [run.dump() for run in self._finished], "present": self._present.dump()}
 
     def restore(self, data: dict[str, Any]) -> None:
-        self._finished, self._present = list(map(Run.restored, data["finished"])), Run.restored(data["present"])
-        widths = {sample.rows.points.shape[1] for sample in self._samples if len(sample)}
+        *self._finished, self._present = (Run.restored(self._space, run) for run in (*data["finished"], data["present"]))
+        widths = {sample.width for sample in self._samples if len(sample) and self.record.width}
         require(widths <= {self.record.width}, "the sample has another number of coordinates")

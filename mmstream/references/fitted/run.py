@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mmstream.estimators.chains.settled import Settled
 from mmstream.inputs.batch import Batch
 from mmstream.references.fitted.folds import Syllabus, UnfitError, fit
 from mmstream.references.fitted.model import Model
+from mmstream.references.fitted.space import Space
 from mmstream.references.streamed import Stream
 from mmstream.tally.runs import Scored
-from mmstream.tally.sample import STAGES_PER_DOUBLING, Sample, stage_of, start_of
+from mmstream.tally.sample import STAGES_PER_DOUBLING, stage_of, start_of
 
 NEARLY_INDEPENDENT = 0.3
 """The share of the rows that must count as independent, for thinning to have lost much."""
@@ -31,42 +31,46 @@ class Run:
         For a run that has been merged, its score, if that is better than its sample can now give.
     """
 
-    def __init__(self) -> None:
-        self.sample, self._stream = Sample(), Stream()
+    def __init__(self, space: Space) -> None:
+        self._space, self.sample, self._stream = space, space.sample(), Stream()
         self.model: Model | None = None
         self.fitted_at = 0
         self.result: Scored | None = None
 
-    def add(self, batch: Batch, discrete: tuple[int, ...]) -> None:
+    def add(self, batch: Batch) -> None:
         start, sample = 0, self.sample
+        if not self._space.scores(sample, batch):
+            self.model = None
+            sample.add(batch)
+            return
         while start < len(batch):
             # The last draw of a stage comes before the sample is thinned for the next.
             stage = stage_of(sample.length + 1)
             stop = min(len(batch), start + start_of(stage + 1) - 1 - sample.length)
             piece = batch if stop - start == len(batch) else batch.subset(np.arange(start, stop))
             if sample.length + 1 == start_of(stage) and sample.rate < _THINNED:
-                self._review(stage, discrete)
+                self._review(stage)
             if self.model is not None:
-                self._stream.add(piece, self.model.log_density(np.asarray(piece.states)))
+                self._stream.add(piece, self._space.log_h(self.model, piece))
             sample.add(piece)
             start = stop
 
-    def _review(self, stage: int, discrete: tuple[int, ...]) -> None:
-        if self.model is not None and stage < self.fitted_at + _STAGES_BETWEEN_FITS:
+    def _review(self, stage: int) -> None:
+        if not len(self.sample) or (self.model is not None and stage < self.fitted_at + _STAGES_BETWEEN_FITS):
             return
-        run = Settled(self.sample.rows)
+        run = self._space.settled(self.sample.rows)
         if run.effective > NEARLY_INDEPENDENT * len(run.kept):
-            effort = Syllabus.of([self.sample], run.rows.points.shape[1], quick=False).effort
+            effort = Syllabus.of(self._space, [self.sample], quick=False).effort
             worth = run.worth.of(len(run.kept[::-2]), len(run.kept))
             try:
-                self.model = fit([(run.rows, run.kept[::-2])], worth, effort, discrete)
+                self.model = fit(self._space, [(run.rows, run.kept[::-2])], worth, effort)
             except UnfitError:
                 return
             self.fitted_at = stage
 
     def worth(self) -> float:
         """Return the number of independent draws that the rows are worth."""
-        return Settled(self.sample.rows).effective if len(self.sample) else 0.0
+        return self._space.settled(self.sample.rows).effective if len(self.sample) else 0.0
 
     def streamed(self) -> Scored | None:
         """Return the score of the draws themselves, if they are many more than the rows."""
@@ -77,7 +81,7 @@ class Run:
 
     def ended(self) -> "Run":
         """Return what a merge keeps."""
-        run = Run()
+        run = Run(self._space)
         run.sample, run.result = self.sample.copy(), self.streamed()
         return run
 
@@ -86,8 +90,8 @@ class Run:
         return {name: None if part is None else part.dump() for name, part in parts.items()} | {"at": self.fitted_at}
 
     @classmethod
-    def restored(cls, data: dict[str, Any]) -> "Run":
-        run = cls()
+    def restored(cls, space: Space, data: dict[str, Any]) -> "Run":
+        run = cls(space)
         run.sample.restore(data["sample"])
         run._stream.restore(data["stream"])
         run.model, run.fitted_at = data["model"] and Model.restored(data["model"]), int(data["at"])

@@ -1,7 +1,12 @@
 """The states seen before, as a reference: h is p on those, and 0 elsewhere."""
 
+import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
+from mmstream import checks
+from mmstream.checks import by_repeats, few_repeats, poor_overlap
 from mmstream.errors import InputError
 from mmstream.estimators import anytime
 from mmstream.estimators.analysis import INDEPENDENT_METHODS, Analysis
@@ -16,6 +21,14 @@ from mmstream.results import Estimate
 from mmstream.tally.record import Record
 from mmstream.tally.saved import require
 from mmstream.tally.state_tally import StateTally
+
+
+_NEARLY_ALL = 0.05
+"""With less of the mass unseen, no model is fitted for "auto"."""
+_WORTH_THE_RISK = 1.1
+"""The repeats ask for no promise, so a rival's error bar must be smaller than theirs by this factor."""
+_OF_THE_SAMPLER = ("never-meet", "runs-never-meet", "wrong-temperature", "uneven-visits", "shuffled", "overdispersed")
+"""The codes that speak against the draws themselves, and so against any estimate from them."""
 
 
 class SeenReference(Reference):
@@ -72,7 +85,28 @@ class SeenReference(Reference):
         return self.analysis.fit(request.method, request.inclusion)
 
     def mismatch(self, request: Request) -> float:
-        return self.fit(request).unseen
+        return 1.0
+
+    def prevails(self, request: Request, rival: Callable[[], Fit]) -> bool:
+        if not self.record.settings.full_support:
+            return True
+        own = self.fit(request)
+        if not own.findings and own.unseen < _NEARLY_ALL:
+            return True
+        if not math.isfinite((other := rival()).log_z):
+            return math.isfinite(own.log_z) or not other.findings
+        return not own.findings and (bool(other.findings) or own.stderr < _WORTH_THE_RISK * other.stderr)
+
+    def review(self, fit: Fit) -> Fit:
+        if fit.method == "exact" or not (math.isfinite(fit.log_z) or fit.calls):
+            return fit
+        own = self.fit(Request())
+        if not math.isfinite(own.log_z) or few_repeats.CHECK.among(own.findings):
+            return fit
+        if fit.calls and not own.findings and not fit.stderr < own.stderr:
+            findings = (*checks.without(fit.findings, poor_overlap.CHECK), by_repeats.CHECK())
+            return replace(own, method=fit.method, findings=findings, calls=fit.calls, overlap=fit.overlap)
+        return fit.warned(*(finding for finding in own.findings if finding.code in _OF_THE_SAMPLER))
 
     def anytime_interval(self, fit: Fit, alpha: float) -> tuple[float, float]:
         blocks = self.tally.blocks

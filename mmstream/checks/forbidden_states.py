@@ -1,0 +1,24 @@
+"""Some combinations of values never occur, so the support is not full."""
+
+from mmstream.checks import Check, Findings
+
+CHECK = Check(
+    "forbidden-states",
+    "The draws {how}, so some combinations of values seem to be forbidden. The fitted model has mass there, which "
+    "makes log Z too high. Use refine or extra_calls, which allow for that, and leave out full_support=True.",
+    words={
+        "sum": "keep a sum of some columns, or its parity, fixed or within limits, as permutations do",
+        "pattern": "never show some patterns of values in a few columns",
+    },
+)
+
+MIN_DUE = 20
+"""Independent draws that were due where none came. The chance of that is 2e-9, for each of up to a million tests."""
+MIN_DUE_UNMODELLED = 100
+"""The same for a pair of values, as due by their shares alone. A strong coupling can thin it out by a large factor."""
+RARE = 0.02
+"""A pair of values that comes at under this share of its due is suppressed. If such pairs are seen, none is barred."""
+
+
+def examine(due: float, how: str) -> Findings:
+    return CHECK.when(due > MIN_DUE, how=how)

@@ -1,0 +1,16 @@
+"""Rows too long for a model."""
+
+from mmstream.checks import Check, Findings
+
+CHECK = Check(
+    "too-many-columns",
+    "The rows have {columns} columns, and a model can be fitted to at most 10,000. Use thermodynamic integration or "
+    "annealed importance sampling. The estimate from repeats works for any states.",
+)
+
+MAX_COLUMNS = 10_000
+"""Each column adds to the distance between the model and p. Past this, the two seldom overlap at all."""
+
+
+def examine(columns: int) -> Findings:
+    return CHECK.when(columns > MAX_COLUMNS, columns=f"{columns:,}")

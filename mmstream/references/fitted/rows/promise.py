@@ -1,0 +1,152 @@
+"""Test the promise of full support, by what the models' samples do and the draws never do."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmstream._types import Floats, Ints, Mask
+from mmstream.checks import Findings, forbidden_states
+from mmstream.estimators.likeness import Cloud
+from mmstream.references.fitted.crossing import GREAT, Crossing
+from mmstream.references.fitted.rows.coding import Coding
+from mmstream.references.fitted.rows.links import Links
+from mmstream.references.fitted.rows.parity import worst_violation
+
+_LINK_ROWS, _LINK_NUMBERS = 4096, 1 << 22
+_GROUP, _MOST_CELLS = 4, 4096
+_COUNTED_VALUES, _SIGN_FLIPS = 8, 100_000
+
+
+class Promise:
+    """The draws and the samples, as bits of one coding."""
+
+    def __init__(self, crossing: Crossing, samples: Cloud) -> None:
+        self._crossing, self._samples = crossing, samples
+        rows = crossing.points(np.arange(len(crossing.gaps)))
+        self._coding = Coding.of(rows)
+        self._bits = [self._coding.encoded(points)[0] for points in (rows, samples.points)]
+        self._worth = 1 / (1 / crossing.worth.tails + 1 / len(samples.points))
+        self._neighbours: list[dict[int, float]] = []
+        if len(self._bits[0]):
+            few = self._bits[0][:, :: 1 + len(rows) // max(_LINK_ROWS, _LINK_NUMBERS // len(self._bits[0]))].copy()
+            self._neighbours = Links(self._coding, few, min(few.shape[1], crossing.worth.tails)).neighbours
+
+    def broken(self) -> Findings:
+        """Return a finding if the draws avoid some sums or some local patterns."""
+        if not self._neighbours:
+            return ()
+        examine = forbidden_states.examine
+        return (
+            examine(self._worth * self._novel(self._totals()), "sum")
+            or examine(self._worth * worst_violation(*self._bits), "sum")
+            or examine(self._worth * self._novel(self._patterns()), "pattern")
+            or forbidden_states.CHECK.when(self._barred_pair(), how="pattern")
+        )
+
+    def _codes(self, column: int) -> list[Ints]:
+        """Return the number of each draw's value in a column, and each sample's."""
+        span = self._coding.span(column)
+        numbers = np.arange(1, 1 + span.stop - span.start, dtype=np.uint8)[:, None]
+        return [(bits[span] * numbers).sum(axis=0, dtype=np.uint16) for bits in self._bits]
+
+    def _totals(self) -> Iterator[list[Ints]]:
+        """Yield the sum of the values, and the number of columns that have each of the commonest."""
+        coding, usual = self._coding, self._coding.usual[self._coding.owners]
+        values, counts = np.unique(coding.usual, return_counts=True)
+        values = np.unique(np.append(values[np.argsort(-counts)[:_COUNTED_VALUES]], coding.levels[:_COUNTED_VALUES]))
+        weights = [(coding.levels == value) * 1.0 - (usual == value) for value in values if len(values) > 2]
+        axes = np.array([coding.levels.astype(np.float64) - usual, *weights], np.float32)
+        sums = [
+            np.hstack([axes @ bits[:, start : start + 512].astype(np.float32) for start in range(0, bits.shape[1], 512)])
+            for bits in self._bits
+        ]
+        for pair in zip(*sums, strict=True):
+            yield np.split(np.unique(np.concatenate(pair), return_inverse=True)[1], [len(pair[0])])
+
+    def _patterns(self) -> Iterator[list[Ints]]:
+        """Yield the joint values of each column and its closest neighbours."""
+        sizes = self._coding.sizes + 1
+        for group in {tuple(sorted([column, *list(own)[: _GROUP - 1]])) for column, own in enumerate(self._neighbours)}:
+            members = np.array(group)[sizes[list(group)].cumprod() <= _MOST_CELLS].tolist()
+            if len(members) > 1:
+                cells = self._codes(members[0])
+                for column in members[1:]:
+                    cells = [old * int(sizes[column]) + new for old, new in zip(cells, self._codes(column), strict=True)]
+                yield cells
+
+    def _novel(self, tables: Iterator[list[Ints]]) -> float:
+        """Return the share of the samples in cells that no draw is in, beyond what rare cells explain.
+
+        Those are judged by the draws whose cell the other half of the run never visits. The larger is returned of the
+        excess in any one table, and that in all together.
+        """
+        sides, worst = self._crossing.sides.astype(np.uint8), 0.0
+        lonely, novel = np.zeros(len(sides), bool), np.zeros(len(self._samples.points), bool)
+        for draws, samples in tables:
+            size = 1 + max(int(draws.max()), int(samples.max()))
+            counts = np.bincount(2 * draws + sides, minlength=2 * size).reshape(size, 2)
+            if not counts.all():
+                own, new = (counts.min(axis=1) == 0)[draws], (counts.max(axis=1) == 0)[samples]
+                worst = max(worst, new.mean() - 2 * own.mean())
+                lonely |= own
+                novel |= new
+        return float(max(worst, novel.mean() - 2 * lonely.mean()))
+
+    def _barred_pair(self) -> bool:
+        """Tell whether two linked columns never have some pair of common values, though no pair is merely rare."""
+        count, barred = self._bits[0].shape[1], False
+        packed = np.packbits(self._bits[0], axis=1)
+        for first, second in self._pairs():
+            table = _table(packed[self._coding.span(first)], packed[self._coding.span(second)], count)
+            due = np.outer(table.sum(axis=1), table.sum(axis=0)) / count
+            if ((table > 0) & (table < forbidden_states.RARE * due)).any():
+                return False
+            least = forbidden_states.MIN_DUE_UNMODELLED * count / self._crossing.worth.tails
+            barred = barred or bool(((table == 0) & (due > least)).any())
+        return barred
+
+    def _pairs(self) -> list[tuple[int, int]]:
+        return [(column, other) for column, own in enumerate(self._neighbours) for other in own if column < other]
+
+    def drift(self) -> tuple[float, float]:
+        """Test all the bits' means together. Return the chance of so large a difference, and its size.
+
+        Each set of draws, weighted by h/p, has its own share of the samples. Their differences should not agree.
+        """
+        crossing, weights, blocks, size = self._crossing, np.minimum(self._crossing.weights, GREAT), [], 0.0
+        for side in (0, 1):
+            rows, drawn = np.flatnonzero(crossing.sides == side), np.flatnonzero(self._samples.sides == side)
+            sets = [rows[crossing.units[rows] % 64 == unit] for unit in np.unique(crossing.units[rows] % 64)]
+            if len(sets) < 2:
+                continue
+            spreads = np.sqrt(_variances(self._bits[1][:, drawn]) + 0.01)
+            gaps = []
+            for own, theirs in zip(sets, np.array_split(drawn, len(sets)), strict=True):
+                means = self._bits[1][:, theirs[0] : theirs[-1] + 1].mean(axis=1)
+                sums = self._bits[0][:, own].astype(np.float32) @ weights[own].astype(np.float32)
+                gaps.append((sums - weights[own].sum() * means) / spreads / len(rows))
+            blocks.append(np.triu(np.array(gaps) @ np.array(gaps).T, 1))
+            size += blocks[-1].sum()
+        rng, totals = np.random.default_rng(0), np.zeros(_SIGN_FLIPS)
+        for block in blocks:
+            signs = rng.integers(2, size=(_SIGN_FLIPS, len(block)), dtype=np.int8) * np.float32(2) - 1
+            totals += np.einsum("ij,ij->i", signs @ block.astype(np.float32), signs)
+        return float((totals >= size * (1 - 1e-4)).mean()), max(0.0, size) ** 0.5 - 3 * (1 - float(weights.mean()))
+
+
+def _variances(bits: Mask) -> Floats:
+    means = bits.mean(axis=1)
+    return means * (1 - means)
+
+
+def _table(first: Ints, second: Ints, count: int) -> Floats:
+    """Return the counts of each pair of values, the usual ones first, from two columns' packed bits."""
+    def ones(packed: Ints) -> int:
+        return int.from_bytes(packed.tobytes()).bit_count()
+
+    table = np.zeros((1 + len(first), 1 + len(second)))
+    table[1:, 1:] = [[ones(one & other) for other in second] for one in first]
+    table[1:, 0] = [ones(one) for one in first] - table[1:].sum(axis=1)
+    table[0, 1:] = [ones(other) for other in second] - table[:, 1:].sum(axis=0)
+    table[0, 0] = count - table.sum()
+    return table
