@@ -20,12 +20,15 @@ test: $(VENV)/.test
 bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.evidence_cost
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.rows_cost
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.peers_discrete
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.peers_rows
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.peers_continuous
 
 calibration: $(VENV)/.base
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.calibration
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.evidence
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.rows
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "mmstream needs Python 3.11 or later; name one, as in: make PYTHON=python3.12 demo")'

@@ -154,7 +154,7 @@ LATTICES: dict[str, Callable[[], System]] = {
 }
 STICKY: dict[str, Callable[[], System]] = {
     "spin glass 16x20, β = 0.6": lambda: of_field(Field.spin_glass((16, 20), beta=0.6), share=0.3),
-    "spin glass 12x40, β = 0.9": lambda: of_field(Field.spin_glass((12, 40), beta=0.9, seed=1)),
+    "spin glass 12x40, β = 0.9": lambda: of_field(Field.spin_glass((12, 40), beta=0.9, seed=1), sweeps=4),
     "Potts 10x30, 3 colours, β = 0.8": lambda: of_field(Field.potts((10, 30), colours=3, beta=0.8), share=0.3),
     "Potts 8x30, 4 colours, β = 1": lambda: of_field(Field.potts((8, 30), colours=4, beta=1.0)),
 }
@@ -180,8 +180,9 @@ CONSTRAINED: dict[str, Callable[[], System]] = {
 }
 GRAPHICAL = {"CSP_12": 37.8857496, "Segmentation_13": -76.8344376}
 """Networks of the UAI 2014 competition, with log Z by exact elimination."""
+_SWEEPS = {"CSP_12": 3, "Segmentation_13": 30}
 
 
 @cache
 def graphical(folder: Path, name: str) -> System:
-    return of_field(uai(folder / "graphical" / f"{name}.uai"), 3, log_z=GRAPHICAL[name])
+    return of_field(uai(folder / "graphical" / f"{name}.uai"), _SWEEPS[name], log_z=GRAPHICAL[name])

@@ -16,6 +16,8 @@ MIN_DUE = 20
 """Independent draws that were due where none came. The chance of that is 2e-9, for each of up to a million tests."""
 MIN_DUE_UNMODELLED = 100
 """The same for a pair of values, as due by their shares alone. A strong coupling can thin it out by a large factor."""
+MIN_CUT = 0.05
+"""The share of a model that had to be cut out. Less than this is put down to rare patterns, and does no harm."""
 RARE = 0.02
 """A pair of values that comes at under this share of its due is suppressed. If such pairs are seen, none is barred."""
 

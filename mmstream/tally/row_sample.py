@@ -147,7 +147,7 @@ class RowSample(Sample):
             bits = rows > np.int64(self.low) if abs(self.low) > 127 else rows > self.low
             whole = self.width % 8 == 0  # then packing all in one run is much faster
             return np.packbits(bits, axis=None if whole else 1).reshape(len(rows), -(-self.width // 8))
-        codes = rows.astype(self._dtype) - self.low
+        codes: NDArray[Any] = rows.astype(self._dtype) - self.low
         return np.hstack([np.packbits((codes >> plane) & 1 > 0, axis=1) for plane in range(self.planes)])
 
     @property
@@ -157,9 +157,9 @@ class RowSample(Sample):
         return np.int8 if reach < 127 else np.int32 if reach < _LIMIT else np.int64
 
     def _unpacked(self, packed: NDArray[np.uint8]) -> NDArray[Any]:
-        rows = np.full((len(packed), self.width), self.low, self._dtype)
+        rows: NDArray[Any] = np.full((len(packed), self.width), self.low, self._dtype)
         for plane, part in enumerate(np.split(packed, self.planes, axis=1) if self.planes else ()):
-            bits = np.unpackbits(part, axis=1, count=self.width).view(np.int8).astype(self._dtype, copy=False)
+            bits = np.unpackbits(part, axis=1, count=self.width).view(np.int8).astype(rows.dtype, copy=False)
             bits *= self.step << plane
             rows += bits
         return rows

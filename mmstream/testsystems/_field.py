@@ -42,16 +42,22 @@ class Field:
         for columns, table in self.factors:
             known = 0 < len({column for column in columns if 0 <= column < self.ndim}) == len(columns)
             if not (known and table.shape == tuple(self.sizes[list(columns)])):
-                raise InputError(f"the factor on the columns {columns} has the shape {table.shape}, which is not theirs.")
+                raise InputError(
+                    f"the factor on the columns {columns} has the shape {table.shape}, which is not theirs."
+                )
         self._tables = np.concatenate([[], *(table.ravel() for _, table in self.factors)])
         self._starts = np.cumsum([0, *(table.size for _, table in self.factors)])[:-1].astype(np.int32)
-        places = [(k, c, s // 8) for k, (own, t) in enumerate(self.factors) for c, s in zip(own, t.copy().strides, strict=True)]
+        places = [
+            (k, c, s // 8)
+            for k, (own, t) in enumerate(self.factors)
+            for c, s in zip(own, t.copy().strides, strict=True)
+        ]
         factor, column, stride = np.array(places, np.int32).reshape(-1, 3).T
         self._strides = sparse.csr_array((stride, (factor, column)), shape=(len(self.factors), self.ndim))
 
     @classmethod
     def spin_glass(cls, size: int | tuple[int, int], *, beta: float, seed: int = 0) -> Self:
-        """An open lattice of spins, written 0 and 1, with normal couplings and weak fields; its columns are shuffled."""
+        """An open lattice of spins, written 0 and 1, with normal couplings and weak fields, in shuffled columns."""
         rng, signs = np.random.default_rng(seed), np.array([-1.0, 1.0])
         sites, edges = _lattice(size, rng)
         fields = [((site,), 0.2 * beta * rng.normal() * signs) for site in range(sites)]
@@ -89,12 +95,14 @@ class Field:
                 self.sweep(state, rng, share=share)
             yield state.T.astype(np.int8)
 
-    def sweep(self, state: NDArray[np.int32], rng: np.random.Generator, power: float = 1.0, share: float = 1.0) -> None:
-        """Redraw each column of (column, chain) in place, from p to this power."""
+    def sweep(
+        self, state: NDArray[np.int32], rng: np.random.Generator, power: ArrayLike = 1.0, share: float = 1.0
+    ) -> None:
+        """Redraw each column of (column, chain) in place, from p to this power, or to one for each chain."""
         for columns, others, offsets, adder, barred in self._classes:
             places = others @ state
             log_masses = np.stack([adder @ self._soft.take(places + offset, mode="clip") for offset in offsets])
-            log_masses = log_masses * np.float32(power) + barred
+            log_masses = log_masses * np.asarray(power, np.float32) + barred
             running = np.exp(log_masses - log_masses.max(axis=0))
             for value in range(1, len(running)):
                 running[value] += running[value - 1]

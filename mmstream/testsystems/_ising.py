@@ -71,7 +71,7 @@ class Ising:
     def gibbs(self, rng: np.random.Generator, *, chains: int = 32, sweeps: int = 3) -> Iterator[NDArray[np.int8]]:
         """Yield the states of some chains, as (chain, spin), without end. They start at random.
 
-        Between two states are ``sweeps`` sweeps and, with the chance 1/2, a flip of every spin. Both sides must be even.
+        Between two states are ``sweeps`` sweeps and, with the chance 1/2, a flip of every spin. The sides must be even.
         """
         spins = 2 * rng.integers(2, size=(*self.shape, chains), dtype=np.int8) - 1
         while True:
@@ -80,14 +80,17 @@ class Ising:
             spins *= 2 * rng.integers(2, size=chains, dtype=np.int8) - 1
             yield spins.reshape(self.ndim, chains).T.copy()
 
-    def sweep(self, spins: NDArray[np.int8], rng: np.random.Generator, power: float = 1.0) -> None:
-        """Redraw each spin of (row, column, chain) in place, from p to this power."""
+    def sweep(self, spins: NDArray[np.int8], rng: np.random.Generator, power: ArrayLike = 1.0) -> None:
+        """Redraw each spin of (row, column, chain) in place, from p to this power, or to one for each chain."""
         if self.shape[0] % 2 or self.shape[1] % 2:
-            raise InputError(f"a sweep takes the two colours of a chessboard in turn, so the sides {self.shape} must be even.")
+            raise InputError(
+                f"a sweep takes the two colours of a chessboard in turn, so the sides {self.shape} must be even."
+            )
+        slope = np.maximum(-20.0, -2 * self.beta * np.asarray(power)).astype(np.float32)
         for row, column in ((0, 0), (1, 1), (0, 1), (1, 0)):
             above, beside = spins[1 - row :: 2, column::2], spins[row::2, 1 - column :: 2]
             fields = above + np.roll(above, 1 - 2 * row, 0) + beside + np.roll(beside, 1 - 2 * column, 1)
-            odds = np.exp(fields * np.float32(max(-20.0, -2 * self.beta * power)))
+            odds = np.exp(fields * slope)
             spins[row::2, column::2] = 2 * (rng.random(odds.shape, np.float32) * (1 + odds) < 1).view(np.int8) - 1
 
     def sample(self, size: int, rng: np.random.Generator) -> NDArray[np.int8]:

@@ -25,6 +25,7 @@ _UNSEEN = 1.5
 """Over the number of samples. Two standard errors then reach 3/n, the usual bound on an event never seen."""
 _PIECE = 1 << 14
 _BINS = 40
+_JUDGES, _MATCH, _MOST_MISSES = 4096, 0.03, 0.02
 
 
 class Bridged(NamedTuple):
@@ -37,25 +38,50 @@ class Bridged(NamedTuple):
 def bridge(crossing: Crossing, log_prob: LogProb, calls: int, settings: Settings, rng: np.random.Generator) -> Bridged:
     """Spend at most this many calls."""
     spent, verified = log_prob.spent, min(_VERIFIED, -(-calls // 8))
-    log_prob.verify(*crossing.spread(verified), settings)
+    log_prob.verify(*crossing.spread(verified)[:2], settings)
     samples, gaps = _sampled(crossing, log_prob, calls - verified, settings, rng)
-    calls = log_prob.spent - spent
+    fit, of_calls = _joined(crossing, samples, gaps, "bridge", 0.0)
+    return Bridged(replace(fit, calls=log_prob.spent - spent), of_calls)
+
+
+def with_stand_ins(crossing: Crossing, floor: float) -> Fit | None:
+    """Bridge with no calls, if each model has a function that equals log p on the draws which it has not seen."""
+    functions = [function for model in crossing.folds.models if (function := model.stand_in) is not None]
+    if len(functions) < 2:
+        return None
+    samples, (points, log_p, sides) = crossing.samples(4), crossing.spread(_JUDGES)
+    gaps, misses = -samples.heights, 0.0
+    for side, function in enumerate(functions):
+        if not len(left := log_p[sides == side] - function(points[sides == side])):
+            return None
+        misses += np.count_nonzero(abs(left - np.median(left)) > _MATCH) / len(log_p)
+        gaps[samples.sides == side] += function(samples.points[samples.sides == side]) + np.median(left)
+    if misses > _MOST_MISSES:
+        return None
+    fit = _joined(crossing, samples, gaps, "fitted", floor + (2 * misses) ** 2).fit
+    return replace(fit, overlap=None)
+
+
+def _joined(crossing: Crossing, samples: Cloud, gaps: Floats, method: str, floor: float) -> Bridged:
+    """Solve for log Z, given log p - log h at new samples, of which ``samples`` are the first."""
+    unknown = Bridged(Fit.unknown(method, poor_overlap.examine(math.inf)), math.inf)
     if not (len(gaps) > 1 and np.isfinite(gaps).any() and math.isfinite(crossing.log_z)):
-        return Bridged(replace(Fit.unknown("bridge", poor_overlap.examine(math.inf)), calls=calls), math.inf)
+        return unknown
     odds = math.log(crossing.effective / len(gaps))
     log_z = _root(crossing.gaps + odds, gaps + odds, odds)
     of_draws, of_samples = special.expit(log_z - odds - crossing.gaps), special.expit(gaps + odds - log_z)
     if not of_draws.any() or not of_samples.any():
-        return Bridged(replace(Fit.unknown("bridge", poor_overlap.examine(math.inf)), calls=calls), math.inf)
+        return unknown
     of_draws, of_samples = of_draws / of_draws.mean(), of_samples / of_samples.mean()
     of_calls = float(of_samples.var(ddof=1)) / len(gaps) + (_UNSEEN / len(gaps)) ** 2
     fenced = any(model.cut for model in crossing.folds.models)
     scores = crossing.scored(of_draws, log_z).values()
     shared = of_calls + crossing.model_variance + fenced / crossing.effective**2
-    fit = pooled(list(scores), "bridge", 0.0, shared, crossing.missed(log_z))
+    fit = pooled(list(scores), method, floor, shared, crossing.missed(log_z))
     likeness = crossing.likeness(of_draws, samples._replace(weights=of_samples[: len(samples.weights)]))
-    fit = fit.warned(*crossing.apart, *wrong_density.examine(*likeness.shift(), "calls"))
-    return Bridged(replace(fit, calls=calls, overlap=_overlap(crossing.gaps - log_z, gaps - log_z)), of_calls)
+    also = "calls" if method == "bridge" else "rows"
+    fit = fit.warned(*crossing.apart, *wrong_density.examine(*likeness.shift(), also))
+    return Bridged(replace(fit, overlap=_overlap(crossing.gaps - log_z, gaps - log_z)), of_calls)
 
 
 def _sampled(

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from mmstream.references.fitted.space import Space
 
 _COMPARED_RUNS = 32
-_LEAST_JUMP = 0.02
+_LEAST_JUMP, _ROUNDING = 0.02, 1e-4
 GREAT = 12.0
 """One weight above this would drown any sign of a fault in its noise, so the tests cap it."""
 _FOLD_CORRELATION = 1.3
@@ -44,7 +44,7 @@ class Crossing:
     """
 
     def __init__(self, space: "Space", samples: Sequence[Sample], folds: Folds) -> None:
-        self.space, self.folds = space, folds
+        self.space, self._samples, self.folds = space, samples, folds
         self.runs = {index: space.settled(sample.rows) for index, sample in enumerate(samples) if len(sample)}
         sides, log_h, log_p = [], [], []
         for index, run in self.runs.items():
@@ -68,6 +68,13 @@ class Crossing:
         """Return the share of p that h does not cover: their total variation distance."""
         return float(-np.expm1(np.minimum(0.0, log_z - self.gaps)).mean())
 
+    def balanced(self) -> "Crossing":
+        """Return the crossing that suits a bridge."""
+        models = tuple(model.balanced for model in self.folds.models)
+        if models == self.folds.models:
+            return self
+        return Crossing(self.space, self._samples, Folds(models, self.folds.splits))
+
     @property
     def model_variance(self) -> float:
         """The variance that log Z owes to the models' totals."""
@@ -86,13 +93,14 @@ class Crossing:
         for (index, run), own, sides in zip(self.runs.items(), *parts, strict=True):
             means = np.bincount(sides, own) / np.maximum(np.bincount(sides), 1)
             level = own / np.where(means > 0, means, 1)[sides]
+            level = np.ones(len(own)) if np.ptp(level) < _ROUNDING and own.any() else level
             scores[index] = run.scored(level * (own.sum() / (level.sum() or 1)), log_unit)
         return {index: replace(one, covariances=_FOLD_CORRELATION * one.covariances) for index, one in scores.items()}
 
-    def spread(self, count: int) -> tuple[Floats, Floats]:
-        """Return at most this many points from all over the runs, and their log p."""
+    def spread(self, count: int) -> tuple[Floats, Floats, Ints]:
+        """Return at most this many points from all over the runs, their log p, and their sides."""
         rows = np.unique(np.linspace(0, len(self.gaps) - 1, count).astype(np.int64))
-        return self.points(rows), self._column(rows, "log_p")
+        return self.points(rows), self._column(rows, "log_p"), self.sides[rows]
 
     def _column(self, rows: Ints, name: str) -> Floats:
         parts = zip(self.runs.values(), np.split(rows, rows.searchsorted(self._ends[:-1])), self._ends, strict=True)

@@ -1,7 +1,4 @@
-"""Cut from a model the half-spaces in which it has mass and the draws have none.
-
-Any cut is allowed, since the model's own samples give the mass that is left. A needless one only loses a few draws.
-"""
+"""Cut from a model the half-spaces in which it has mass and the draws have none."""
 
 import math
 from collections.abc import Iterator
@@ -10,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmstream._types import Floats, Mask
+from mmstream.references.fitted.cut import Cut
 from mmstream.references.fitted.lesson import Lesson
 from mmstream.references.fitted.model import Model
 from mmstream.references.fitted.planes import empty_side
 
 _SCREENED = 1 << 13
 _MOST_PLANES, _MOST_SEARCHES = 400, 12
-_SAMPLES_A_DRAW, _SAMPLES_A_STEP = 500, 400
+_SAMPLES_A_STEP = 400
 _LEAST_LEFT = 0.02
 """Fences that would leave less than this share of a model are not put up, as its total would be poorly known."""
 _ALIKE = 30.0
@@ -24,40 +22,15 @@ _ALIKE = 30.0
 
 
 @dataclass(frozen=True, eq=False)
-class Fenced(Model):
-    """A model where (x - centre) · normal ≤ limit for each row of ``normals``. ``left`` of ``tried`` samples were."""
+class Fenced(Cut):
+    """A model where (x - centre) · normal ≤ limit for each row of ``normals``."""
 
-    inner: Model
     centre: Floats
     normals: Floats
     limits: Floats
-    left: int
-    tried: int
-
-    @property
-    def width(self) -> int:
-        return self.inner.width
-
-    @property
-    def cut(self) -> float:
-        return 1 - self.left / self.tried
-
-    @property
-    def variance(self) -> float:
-        return self.cut / self.left
 
     def holds(self, points: Floats) -> Mask:
         return np.asarray(((points - self.centre) @ self.normals.T <= self.limits).all(axis=1))
-
-    def _log_density(self, points: Floats) -> Floats:
-        return np.where(self.holds(points), self.inner.log_density(points) - math.log1p(-self.cut), -np.inf)
-
-    def _draw(self, count: int, rng: np.random.Generator) -> Floats:
-        points = np.empty((0, self.width))
-        while len(points) < count:
-            more = self.inner.draw(min(_SCREENED, round((count - len(points)) / (1 - self.cut)) + 16), rng)
-            points = np.vstack([points, more[self.holds(more)]])
-        return points[:count]
 
 
 def fenced(model: Model, lesson: Lesson) -> Model:
@@ -96,12 +69,8 @@ def fenced(model: Model, lesson: Lesson) -> Model:
             break
     if not normals:
         return model
-    fence = Fenced(model, frame.centre, np.array(normals), np.array(limits), 1, 1)
-    # Enough samples that the total adds little to the error, as far as the effort allows.
-    wanted = _SAMPLES_A_DRAW * effective * (count / len(samples) - 1)
-    pieces = 2 + round(min(wanted, _SAMPLES_A_STEP * lesson.effort) / _SCREENED)
-    left = sum(int(fence.holds(model.draw(_SCREENED, lesson.rng)).sum()) for _ in range(pieces))
-    return Fenced(model, fence.centre, fence.normals, fence.limits, left, pieces * _SCREENED)
+    fence = Fenced(model, len(samples), count, frame.centre, np.array(normals), np.array(limits))
+    return fence.measured(effective, _SAMPLES_A_STEP * lesson.effort, lesson.rng)
 
 
 def _simple_normals(draws: Floats, samples: Floats, least: float) -> list[Floats]:

@@ -1,6 +1,7 @@
 """A density that is normalised and can be sampled."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
@@ -46,6 +47,16 @@ class Model(ABC):
     def guessed(self) -> float:
         """The share of the mass that lies where p has not been seen."""
         return 1.0
+
+    @property
+    def balanced(self) -> "Model":
+        """The form of it that suits a bridge, which unlike a mean of h/p suffers where h is too small."""
+        return self
+
+    @property
+    def stand_in(self) -> Callable[[Floats], Floats] | None:
+        """A function that may equal log p everywhere, but for a constant."""
+        return None
 
     def log_density(self, points: Floats) -> Floats:
         """Return log h at each row; it is -inf where arithmetic overflows, far from all of the mass."""

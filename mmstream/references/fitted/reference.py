@@ -6,17 +6,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from mmstream.checks import poor_overlap, warm_up
+from mmstream.checks import distinct, heavy_weights, only, poor_overlap, target_changed, warm_up
 from mmstream.estimators.intervals import Fit
 from mmstream.inputs.batch import Batch
 from mmstream.inputs.log_prob import LogProb
 from mmstream.inputs.settings import Settings
-from mmstream.references.fitted.bridge import Bridged, bridge
+from mmstream.references.fitted.bridge import Bridged, bridge, with_stand_ins
 from mmstream.references.fitted.crossing import Crossing, pooled
 from mmstream.references.fitted.folds import Folds, Syllabus, UnfitError
 from mmstream.references.fitted.points import PointSpace
 from mmstream.references.fitted.rows.space import RowSpace
 from mmstream.references.fitted.run import NEARLY_INDEPENDENT, Run
+from mmstream.references.fitted.space import Space
 from mmstream.references.protocol import Reference, Request
 from mmstream.tally.record import Record
 from mmstream.tally.sample import Sample
@@ -24,6 +25,8 @@ from mmstream.tally.saved import require
 
 _STANDS_ALONE = 2000
 """Independent draws from which a merged run's own score can be trusted."""
+_NEAR_THE_FLOOR = 1.3
+"""A variance within this factor of the least that is ever reported is not worth a second estimate."""
 
 
 class FittedReference(Reference):
@@ -38,7 +41,7 @@ class FittedReference(Reference):
     def __init__(self, record: Record) -> None:
         super().__init__(record)
         self._finished: list[Run] = []
-        self._space = (PointSpace if record.settings.continuous else RowSpace)(record)
+        self._space: Space = (PointSpace if record.settings.continuous else RowSpace)(record)
         self._present = Run(self._space)
         self._folds: dict[bool, tuple[Syllabus, Folds | UnfitError]] = {}
         self._crossings: dict[bool, Crossing] = {}
@@ -98,7 +101,7 @@ class FittedReference(Reference):
         except UnfitError as obstacle:
             return Bridged(Fit.unknown("bridge", obstacle.findings), math.inf)
         log_prob.given = self._space.given(self._samples, log_prob.vectorize)
-        return bridge(crossing, log_prob, calls, self.record.settings, rng)
+        return bridge(crossing.balanced(), log_prob, calls, self.record.settings, rng)
 
     def _fit(self, crossing: Crossing, quick: bool) -> Fit:
         if not math.isfinite(crossing.log_z):
@@ -112,7 +115,15 @@ class FittedReference(Reference):
                 effective += crossing.runs[index].effective
         floor = self._space.floor(crossing) / effective
         fit = pooled(list(scores.values()), "fitted", floor, crossing.model_variance, crossing.missed(crossing.log_z))
-        return fit.warned(*crossing.apart, *crossing.faults(quick))
+        faults = crossing.faults(quick)
+        heavy = heavy_weights.CHECK.among(faults)
+        if heavy or fit.stderr**2 > _NEAR_THE_FLOOR * floor:
+            other = with_stand_ins(crossing.balanced(), self._space.floor(crossing) / crossing.effective)
+            if other is not None and heavy:
+                fit, faults = other, self._space.faults(crossing, quick)
+            elif other is not None and other.stderr < fit.stderr:
+                fit = other.warned(*only(fit.findings, target_changed.CHECK))
+        return replace(fit, findings=distinct(fit.findings + crossing.apart + faults))
 
     def absorb(self, other: Self) -> None:
         for run in other._runs:
@@ -148,6 +159,8 @@ class FittedReference(Reference):
         return {"finished": [run.dump() for run in self._finished], "present": self._present.dump()}
 
     def restore(self, data: dict[str, Any]) -> None:
-        *self._finished, self._present = (Run.restored(self._space, run) for run in (*data["finished"], data["present"]))
+        *self._finished, self._present = (
+            Run.restored(self._space, run) for run in (*data["finished"], data["present"])
+        )
         widths = {sample.width for sample in self._samples if len(sample) and self.record.width}
         require(widths <= {self.record.width}, "the sample has another number of coordinates")

@@ -22,7 +22,6 @@ from mmstream.tally.record import Record
 from mmstream.tally.saved import require
 from mmstream.tally.state_tally import StateTally
 
-
 _NEARLY_ALL = 0.05
 """With less of the mass unseen, no model is fitted for "auto"."""
 _WORTH_THE_RISK = 1.1

@@ -5,8 +5,10 @@ import numpy as np
 from mmstream.references.fitted.lesson import Lesson
 from mmstream.references.fitted.model import Model
 from mmstream.references.fitted.rows import couplings, elimination, logistic, network
+from mmstream.references.fitted.rows.bars import barred
 from mmstream.references.fitted.rows.cascade import Cascade
 from mmstream.references.fitted.rows.coding import Coding
+from mmstream.references.fitted.rows.explained import Explained
 from mmstream.references.fitted.rows.links import Links
 from mmstream.references.fitted.rows.patch import patched
 
@@ -36,11 +38,11 @@ def best_model(lesson: Lesson) -> Model:
         best = offer(elimination.eliminated(links, found))
     if best is None or marks[best].spread > _FAIR or not _resembles(best, links, lesson):
         best = offer(logistic.fitted(links))
-    if lesson.effort and len(bits) <= network.MOST_BITS and marks[best].spread > _CLOSE:
+    explained = found is not None and found.spread < couplings.CLOSE
+    if lesson.effort and not explained and len(bits) <= network.MOST_BITS and marks[best].spread > _CLOSE:
         best = offer(network.trained(best, links, log_p, lesson.effort, lesson.rng))
-    import os
-    if os.environ.get("DBG"): print([(round(m.mean,3),round(m.spread,3)) for m in marks.values()], found and found.spread, round(links.worth))
-    return patched(best, lesson)
+    model = Explained.of(best, coding, found) if found is not None and explained else best
+    return patched(barred(model, links, lesson), lesson)
 
 
 def _resembles(model: Cascade, links: Links, lesson: Lesson) -> bool:
@@ -51,7 +53,9 @@ def _resembles(model: Cascade, links: Links, lesson: Lesson) -> bool:
     coding = links.coding
     pairs = [(column, other) for column, own in enumerate(links.neighbours) for other in own if column < other]
     every = np.arange(len(links.bits))
-    first, second = np.vstack([coding.edges[np.array(pairs, np.int64).reshape(-1, 2)], np.column_stack([every, every])]).T
+    first, second = np.vstack(
+        [coding.edges[np.array(pairs, np.int64).reshape(-1, 2)], np.column_stack([every, every])]
+    ).T
     clouds = coding.encoded(model.draw(_SAMPLES, lesson.rng))[0], links.bits[:, :: 1 + links.bits.shape[1] // _SAMPLES]
     mine, theirs = ((bits[first] & bits[second]).mean(axis=1) for bits in clouds)
     noise = 1 / _SAMPLES + 1 / clouds[1].shape[1] + 1 / links.worth

@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mmstream._types import Floats, Ints, Mask
-from mmstream.references.fitted.rows.coding import Coding, fence, products
+from mmstream.references.fitted.rows.coding import Coding, fence, indicators, products, transposed
 from mmstream.references.fitted.rows.links import Links
 
 _MOST_TERMS = 7000
 """Their matrix takes 400 MB, and some seconds to solve."""
 _ROWS_A_TERM, _LEAST_ROWS_A_TERM, _WORK = 2.0, 1.5, 3e10
-_EXACT, _USELESS = 2e-3, 1.5
+CLOSE, _EXACT, _USELESS = 0.01, 2e-3, 1.5
 """Spreads of what is left of log p."""
 _MOST_ROUNDS, _PROGRESS = 14, 0.93
+_JUDGES = 512
+"""Rows that are held out. The others flatter the pairs that were chosen for matching them."""
 
 
 class Couplings(NamedTuple):
@@ -28,23 +30,29 @@ class Couplings(NamedTuple):
 
 
 def learnt(links: Links, log_p: Floats) -> Couplings | None:
-    """Start from the linked pairs, and add those that correlate with what is left. None if that does not succeed."""
-    coding, count = links.coding, len(log_p)
-    room = min(_MOST_TERMS, int(count / _LEAST_ROWS_A_TERM)) - len(links.bits)
+    """Try couplings that only ask whether two columns are equal, as Potts's do; then any. None if neither succeeds."""
+    if links.coding.sizes.max() > 1 and (found := _grown(_Equalities, links, log_p)) and found.spread < _EXACT:
+        return found
+    return _grown(_System, links, log_p)
+
+
+def _grown(kind: type["_System"], links: Links, log_p: Floats) -> Couplings | None:
+    """Start from the linked pairs, and add those that correlate with what is left."""
+    coding, count = links.coding, len(log_p) - min(_JUDGES, len(log_p) // 16)
     edges = _linked(links)
-    if _term_counts(coding, edges).sum() > room:
+    terms = len(links.bits) + kind.counts(coding, edges).sum() + 1
+    if terms > min(_MOST_TERMS, count / _LEAST_ROWS_A_TERM):
         return None
-    terms = len(links.bits) + _term_counts(coding, edges).sum() + 1
     used = min(count, round(max(_ROWS_A_TERM * terms, _WORK / terms**2)))
     rows = np.linspace(0, count - 1, used).astype(np.int64)
-    system = _System(coding, links.bits if used == count else links.bits[:, rows], log_p[rows] - log_p.mean())
-    room, before = min(room, int(used / _LEAST_ROWS_A_TERM) - len(links.bits)), np.inf
-    for _ in range(_MOST_ROUNDS):
-        system.extend(edges)
-        spread = system.solve()
+    system = kind(coding, links.bits.take(rows, axis=1), log_p[rows] - log_p.mean())
+    room, before = min(_MOST_TERMS, int(used / _LEAST_ROWS_A_TERM)) - len(links.bits), np.inf
+    for turn in range(_MOST_ROUNDS):
+        system.extend(system.revise(links, before, room) if turn else edges)
+        spread = max(system.solve(), system.error(links.bits[:, count:], log_p[count:]))
         if spread < _EXACT or spread > _PROGRESS * before:
             break
-        before, edges = spread, system.revise(links, spread, room)
+        before = spread
     return system.couplings(spread) if spread < _USELESS else None
 
 
@@ -55,30 +63,37 @@ def _linked(links: Links) -> Ints:
     return np.array([(a, b) for a, b, gain in pairs if gain > min(tops[a], tops[b]) / 50], np.int64).reshape(-1, 2)
 
 
-def _term_counts(coding: Coding, edges: Ints) -> Ints:
-    return coding.sizes[edges].prod(axis=1)
-
-
 class _System:
     """The normal equations for 1, the bits, and the products of the bits at the two ends of each edge."""
 
     def __init__(self, coding: Coding, bits: Mask, log_p: Floats) -> None:
         self._coding, self._bits, self._log_p = coding, bits, log_p
-        self._edges = self._ends = np.empty((0, 2), np.int64)
+        self._edges = np.empty((0, 2), np.int64)
         self._terms = np.vstack([np.ones((1, len(log_p)), bool), bits])
         self._gram, self._first = products(self._terms), len(self._terms)
         self._solution, self._left = np.empty(0), log_p
 
-    def extend(self, edges: Ints) -> None:
-        coding, counts = self._coding, _term_counts(self._coding, edges)
+    @staticmethod
+    def counts(coding: Coding, edges: Ints) -> Ints:
+        """Return the number of terms of each edge."""
+        return coding.sizes[edges].prod(axis=1)
+
+    def _ends(self, edges: Ints) -> Ints:
+        """Return the two bits of each term."""
+        coding, counts = self._coding, self.counts(self._coding, edges)
         within = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
         steps = np.divmod(within, coding.sizes[edges[:, 1]].repeat(counts))
-        ends = coding.edges[edges].repeat(counts, axis=0) + np.column_stack(steps)
-        terms = self._bits[ends[:, 0]] & self._bits[ends[:, 1]]
+        return coding.edges[edges].repeat(counts, axis=0) + np.column_stack(steps)
+
+    def _values(self, edges: Ints, bits: Mask) -> Mask:
+        first, second = self._ends(edges).T
+        return bits[first] & bits[second]
+
+    def extend(self, edges: Ints) -> None:
+        terms = self._values(edges, self._bits)
         across = products(self._terms, terms)
         self._gram = np.block([[self._gram, across], [across.T, products(terms)]])
-        self._edges, self._ends = np.vstack([self._edges, edges]), np.vstack([self._ends, ends])
-        self._terms = np.vstack([self._terms, terms])
+        self._edges, self._terms = np.vstack([self._edges, edges]), np.vstack([self._terms, terms])
 
     def solve(self) -> float:
         """Return the spread of what is left, allowing for the number of terms."""
@@ -93,6 +108,11 @@ class _System:
             self._left -= self._solution[start : start + 64] @ self._terms[start : start + 64].astype(np.float64)
         return float(np.sqrt(self._left @ self._left / max(1, len(self._left) - len(gram))))
 
+    def error(self, bits: Mask, log_p: Floats) -> float:
+        """Return the spread of what is left on other rows, but for the few that hold a pair of values new to it."""
+        left = log_p - self._solution[1:] @ np.vstack([bits, self._values(self._edges, bits)])
+        return float(1.5 * np.median(abs(left - np.median(left)))) if len(log_p) else 0.0
+
     def revise(self, links: Links, spread: float, room: int) -> Ints:
         """Drop the edges that do nothing, and return those that look most like what is left."""
         coding, noise = self._coding, spread / np.sqrt(len(self._left))
@@ -103,24 +123,53 @@ class _System:
             scores = np.maximum.reduceat(scores, coding.edges[varying], axis=axis)
         scores[tuple(varying.searchsorted(self._edges).T)] = 0
         scores = np.triu(scores, 1).ravel()
-        most = min(np.count_nonzero(scores), 64 + len(self._edges) // 3)
+        most = min(int(np.count_nonzero(scores)), 64 + len(self._edges) // 3)
         best = np.argpartition(-scores, most)[:most]
         edges = varying[np.column_stack(np.divmod(best[np.argsort(-scores[best])], len(varying)))]
 
-        counts = _term_counts(coding, self._edges)
-        effects = abs(self._solution[self._first :]) * links.spreads[self._ends].prod(axis=1)
+        counts, shares = self.counts(coding, self._edges), self._gram[0, self._first :] / self._gram[0, 0]
+        effects = abs(self._solution[self._first :]) * np.sqrt(shares * (1 - shares) / 3)
         kept = np.maximum.reduceat(effects, counts.cumsum() - counts) > 2 * noise if len(counts) else counts > 0
         terms = np.append(np.ones(self._first, bool), kept.repeat(counts))
-        self._edges, self._ends = self._edges[kept], self._ends[kept.repeat(counts)]
-        self._terms, self._gram = self._terms[terms], self._gram[np.ix_(terms, terms)]
-        return edges[_term_counts(coding, edges).cumsum() <= room - len(self._ends)]
+        self._edges, self._terms, self._gram = self._edges[kept], self._terms[terms], self._gram[np.ix_(terms, terms)]
+        return edges[self.counts(coding, edges).cumsum() <= room - counts[kept].sum()]
 
     def couplings(self, spread: float) -> Couplings:
-        """Return the solution, with a fence against the pairs of values that never came."""
-        coding, whole = self._coding, np.zeros((self._first, self._first))
-        whole[0, 1:], whole[tuple(1 + self._ends.T)] = self._solution[1 : self._first], self._solution[self._first :]
-        for edge in self._edges:
-            block = np.ix_(*(np.append(0, 1 + coding.bits_of(end[None])) for end in edge))
-            whole[block] += fence(self._gram[block].astype(np.float64), *coding.sizes[edge][:, None])
+        whole = np.zeros((self._first, self._first))
+        whole[0, 1:] = self._solution[1 : self._first]
+        self._add_pairs(whole)
         whole = whole + whole.T
         return Couplings(whole[0, 1:], whole[1:, 1:] * (abs(whole[1:, 1:]) > 1e-4), spread)
+
+    def _block(self, edge: Ints) -> tuple[Ints, ...]:
+        return np.ix_(*(np.append(0, 1 + self._coding.bits_of(end[None])) for end in edge))
+
+    def _add_pairs(self, whole: Floats) -> None:
+        """Add the edges to a matrix over 1 and the bits, with a fence against the pairs of values that never came."""
+        ends, counts = 1 + self._ends(self._edges).T, self.counts(self._coding, self._edges)
+        whole[tuple(ends)] = self._solution[self._first :]
+        both, (first, second) = self._gram[0, self._first :], self._gram[0, ends]
+        full = np.minimum.reduce([both, first - both, second - both, self._gram[0, 0] - first - second + both]) > 0
+        for edge in self._edges[(counts > 1) | ~full[counts.cumsum() - counts]]:
+            block = self._block(edge)
+            whole[block] += fence(self._gram[block].astype(np.float64), *self._coding.sizes[edge][:, None])
+
+
+class _Equalities(_System):
+    """Each edge has one term: whether its columns are equal."""
+
+    @staticmethod
+    def counts(coding: Coding, edges: Ints) -> Ints:
+        return np.ones(len(edges), np.int64)
+
+    def _values(self, edges: Ints, bits: Mask) -> Mask:
+        columns = transposed(self._coding.decoded(bits))
+        return np.asarray(columns[edges[:, 0]] == columns[edges[:, 1]])
+
+    def _add_pairs(self, whole: Floats) -> None:
+        coding = self._coding
+        for edge, weight in zip(self._edges, self._solution[self._first :], strict=True):
+            first, second = (np.append(coding.usual[end], coding.levels[coding.span(end)]) for end in edge)
+            sizes, block = coding.sizes[edge][:, None], self._block(edge)
+            whole[block] += indicators(sizes[0]).T @ (weight * (first[:, None] == second)) @ indicators(sizes[1])
+            whole[block] += fence(self._gram[block].astype(np.float64), *sizes)

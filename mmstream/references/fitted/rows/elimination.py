@@ -53,11 +53,10 @@ class _Graph:
         return np.maximum.reduceat(strengths, coding.edges[self._varying], axis=1)
 
     def costs(self, columns: Ints) -> Floats:
-        """Rank columns by the error that summing them out would make. Two neighbours alone make none."""
+        """Rank columns by the error that summing them out would make."""
         if not len(columns):
             return np.empty(0)
-        strengths = np.minimum(self._strengths(columns), 1)
-        return COST(strengths)
+        return np.minimum(self._strengths(columns), 1).sum(axis=1)
 
     def remove(self, column: int) -> tuple[Step, Ints]:
         """Sum out a column. Return its step, and the columns that it depends on."""
@@ -106,4 +105,3 @@ class _Graph:
 def _least_squares(inputs: Floats, outputs: Floats) -> Floats:
     gram = (inputs @ inputs.T).astype(np.float64) + 0.05 * np.eye(len(inputs))
     return np.linalg.solve(gram, inputs @ outputs.T).T.astype(np.float32)
-def COST(s): return s.sum(1)

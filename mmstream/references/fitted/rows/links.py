@@ -73,7 +73,9 @@ class Links:
     def neighbours(self) -> list[dict[int, float]]:
         """For each column, the others that it depends on given the rest, and how much; the strongest first."""
         owners = self.coding.owners
-        gains = self._gains(owners[self._near] != owners[:, None], _SIGNIFICANT)
+        # A column forgets its value given its neighbours much sooner than the whole chain mixes.
+        least = _SIGNIFICANT * (self.worth / self.bits.shape[1]) ** 0.5
+        gains = self._gains(owners[self._near] != owners[:, None], least)
         both: list[dict[int, float]] = [{} for _ in gains]
         for column, own in enumerate(gains):
             for other, gain in own.items():

@@ -10,7 +10,8 @@ from mmstream.references.fitted.rows.links import Links, main_axes
 _WORTH_A_WEIGHT = 4.0
 """The χ² that a parent must add. A weight costs 2, and the best of many candidates is flattered."""
 _MOST_WEIGHTS, _MOST_SOURCES = 400, 64
-_RIDGE = 0.03
+_RIDGE, _SURE = 0.03, 2.0
+"""The second is a weight so large that its variance is no guide to its worth."""
 _AXES, _FIRST_ROWS = 3, 1500
 _MOST_STEPS, _LONGEST_STEP = 25, 3.0
 
@@ -28,7 +29,7 @@ def fitted(links: Links) -> Cascade:
         local, centres = 1 + len(sources), sums.mean(axis=1)
         scales = 1e-3 + sums[:, :: 1 + count // 512].std(axis=1)
         inputs[0], inputs[1:local], inputs[local:] = 1, bits[sources], (sums - centres[:, None]) / scales[:, None]
-        weights = _pruned(*_regressed(inputs, own), local, links.worth / count)
+        weights = _pruned(*_regressed(inputs, own), links.worth / count)
         pulls[:, span] = weights[:, local:].T / scales[:, None]
         weights[:, 0] -= centres @ pulls[:, span]
         counts = np.vstack([np.append(1, links.means[sources]) * count, own @ inputs[:local].T])
@@ -48,7 +49,8 @@ def _loadings(links: Links) -> Floats:
 
 def _regressed(inputs: Floats, outputs: Floats) -> tuple[Floats, Floats]:
     """Return the weights of a multinomial logistic regression, and the Hessian of its loss. The first input is 1."""
-    weights, means = np.zeros((len(outputs), len(inputs))), outputs.mean(axis=1)
+    weights: Floats = np.zeros((len(outputs), len(inputs)))
+    means = outputs.mean(axis=1)
     weights[:, 0] = np.log((means + 1e-7) / (1 + 1e-7 - means.sum()))
     if (step := inputs.shape[1] // _FIRST_ROWS) > 2 and means.min() > 0.02:
         weights, _ = _newton(inputs[:, ::step].copy(), outputs[:, ::step].copy(), weights, 1.0, 3.0)
@@ -88,10 +90,13 @@ def _hessian(inputs: Floats, chances: Floats) -> Floats:
     return hessian
 
 
-def _pruned(weights: Floats, hessian: Floats, local: int, efficiency: float) -> Floats:
-    """Drop those of the inputs from ``local`` on that are not worth their noise, and let the rest make up for them."""
+def _pruned(weights: Floats, hessian: Floats, efficiency: float) -> Floats:
+    """Drop the inputs that are not worth their noise, and let the rest make up for them."""
     covariance, places = np.linalg.inv(hessian), np.arange(weights.size).reshape(weights.shape)
-    flat, left = weights.ravel().copy(), list(range(local, weights.shape[1]))
+    flat, left = (
+        weights.ravel().copy(),
+        [place for place in range(1, weights.shape[1]) if abs(weights[:, place]).max() < _SURE],
+    )
     while left:
         scores = (flat[places[:, left]] ** 2 / covariance.diagonal()[places[:, left]]).mean(axis=0)
         if scores.min() * efficiency > _WORTH_A_WEIGHT:

@@ -9,7 +9,8 @@ from mmstream.references.fitted.flow.optimiser import Soap
 from mmstream.references.fitted.rows.cascade import LIMIT, Cascade, Correction
 from mmstream.references.fitted.rows.links import Links
 
-MOST_BITS = 256
+MOST_BITS = 100
+"""Wider rows took over ten seconds to train, and gained little."""
 _HIDDEN, _BATCH = 160, 256
 _RATE, _WARM_UP, _DECAY = 0.01, 20, 0.1
 _SPREAD_WEIGHT = 4.0

@@ -1,7 +1,8 @@
 """Both sources at once: h is p itself on the states already seen, and a model on all the others."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,18 +17,22 @@ from mmstream.tally.keys import state_keys
 
 _MOST_NUMBERS = 1 << 23
 _LEAST_HITS, _LEAST_MISSES = 0.02, 50
-_LEAST_LEFT = 1e-4
+_LEAST_GUESSED, _LEAST_LEFT = 1e-9, 1e-4
 """Less of the model's mass outside the states would be lost in the rounding of log h."""
 
 
 @dataclass(frozen=True, eq=False)
 class Patched(RowModel):
-    """The ``states`` have their ``log_masses``. Elsewhere h is the model times exp(``log_scale``)."""
+    """The ``states`` have their ``log_masses``. Elsewhere h is the model times exp(``log_scale``).
+
+    ``unseen`` is the share of p that lies elsewhere.
+    """
 
     model: Model
     states: Whole
     log_masses: Floats
     log_scale: float
+    unseen: float
 
     @property
     def width(self) -> int:
@@ -37,6 +42,25 @@ class Patched(RowModel):
     def guessed(self) -> float:
         """The share of h that is not on the states."""
         return max(0.0, -math.expm1(special.logsumexp(self.log_masses))) if self.log_scale > -1e300 else 0.0
+
+    @property
+    def cut(self) -> float:
+        return self.model.cut * self.guessed
+
+    @property
+    def variance(self) -> float:
+        return self.model.variance * math.exp(2 * self.log_scale)
+
+    @property
+    def stand_in(self) -> Callable[[Whole], Floats] | None:
+        return self.model.stand_in
+
+    @cached_property
+    def balanced(self) -> Model:
+        if not _LEAST_GUESSED < self.guessed < self.unseen:
+            return self
+        log_masses = self.log_masses + math.log((1 - self.unseen) / (1 - self.guessed))
+        return replace(self, log_masses=log_masses, log_scale=self.log_scale + math.log(self.unseen / self.guessed))
 
     @cached_property
     def _index(self) -> tuple[Words, Ints]:
@@ -82,7 +106,7 @@ def patched(model: Model, lesson: Lesson) -> Model:
     ratios = model.log_density(lesson.all_points[judges]) - lesson.all_log_p[judges]
     left = 1 - float(np.exp(model.log_density(states)).sum())
     if left < _LEAST_LEFT or not np.isfinite(ratios).any():
-        return Patched(model, states, log_p - special.logsumexp(log_p), -1e300)
+        return Patched(model, states, log_p - special.logsumexp(log_p), -1e300, 0.0)
     log_scale = float(special.logsumexp(ratios) - special.logsumexp(2 * ratios))
     log_total = float(np.logaddexp(special.logsumexp(log_p), log_scale + math.log(left)))
-    return Patched(model, states, log_p - log_total, log_scale - log_total)
+    return Patched(model, states, log_p - log_total, log_scale - log_total, 1 - float(hits.mean()))

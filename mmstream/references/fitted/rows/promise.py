@@ -8,7 +8,7 @@ from mmstream._types import Floats, Ints, Mask
 from mmstream.checks import Findings, forbidden_states
 from mmstream.estimators.likeness import Cloud
 from mmstream.references.fitted.crossing import GREAT, Crossing
-from mmstream.references.fitted.rows.coding import Coding
+from mmstream.references.fitted.rows.coding import Coding, Whole
 from mmstream.references.fitted.rows.links import Links
 from mmstream.references.fitted.rows.parity import worst_violation
 
@@ -40,7 +40,7 @@ class Promise:
             examine(self._worth * self._novel(self._totals()), "sum")
             or examine(self._worth * worst_violation(*self._bits), "sum")
             or examine(self._worth * self._novel(self._patterns()), "pattern")
-            or forbidden_states.CHECK.when(self._barred_pair(), how="pattern")
+            or forbidden_states.CHECK.when(self._barred(), how="pattern")
         )
 
     def _codes(self, column: int) -> list[Ints]:
@@ -57,7 +57,9 @@ class Promise:
         weights = [(coding.levels == value) * 1.0 - (usual == value) for value in values if len(values) > 2]
         axes = np.array([coding.levels.astype(np.float64) - usual, *weights], np.float32)
         sums = [
-            np.hstack([axes @ bits[:, start : start + 512].astype(np.float32) for start in range(0, bits.shape[1], 512)])
+            np.hstack(
+                [axes @ bits[:, start : start + 512].astype(np.float32) for start in range(0, bits.shape[1], 512)]
+            )
             for bits in self._bits
         ]
         for pair in zip(*sums, strict=True):
@@ -71,7 +73,9 @@ class Promise:
             if len(members) > 1:
                 cells = self._codes(members[0])
                 for column in members[1:]:
-                    cells = [old * int(sizes[column]) + new for old, new in zip(cells, self._codes(column), strict=True)]
+                    cells = [
+                        old * int(sizes[column]) + new for old, new in zip(cells, self._codes(column), strict=True)
+                    ]
                 yield cells
 
     def _novel(self, tables: Iterator[list[Ints]]) -> float:
@@ -92,9 +96,13 @@ class Promise:
                 novel |= new
         return float(max(worst, novel.mean() - 2 * lonely.mean()))
 
-    def _barred_pair(self) -> bool:
-        """Tell whether two linked columns never have some pair of common values, though no pair is merely rare."""
-        count, barred = self._bits[0].shape[1], False
+    def _barred(self) -> bool:
+        """Tell whether common patterns never occur, though no pair of values is merely rare.
+
+        Such patterns were cut from the models, or are a pair of values in two linked columns.
+        """
+        cut = min(model.cut for model in self._crossing.folds.models)
+        count, barred = self._bits[0].shape[1], cut > max(forbidden_states.MIN_CUT, 100 / self._worth)
         packed = np.packbits(self._bits[0], axis=1)
         for first, second in self._pairs():
             table = _table(packed[self._coding.span(first)], packed[self._coding.span(second)], count)
@@ -113,24 +121,20 @@ class Promise:
 
         Each set of draws, weighted by h/p, has its own share of the samples. Their differences should not agree.
         """
-        crossing, weights, blocks, size = self._crossing, np.minimum(self._crossing.weights, GREAT), [], 0.0
+        crossing, weights, gaps = self._crossing, np.minimum(self._crossing.weights, GREAT), []
+        spreads = np.sqrt(_variances(self._bits[1]) + 0.01)
         for side in (0, 1):
             rows, drawn = np.flatnonzero(crossing.sides == side), np.flatnonzero(self._samples.sides == side)
             sets = [rows[crossing.units[rows] % 64 == unit] for unit in np.unique(crossing.units[rows] % 64)]
-            if len(sets) < 2:
-                continue
-            spreads = np.sqrt(_variances(self._bits[1][:, drawn]) + 0.01)
-            gaps = []
-            for own, theirs in zip(sets, np.array_split(drawn, len(sets)), strict=True):
-                means = self._bits[1][:, theirs[0] : theirs[-1] + 1].mean(axis=1)
-                sums = self._bits[0][:, own].astype(np.float32) @ weights[own].astype(np.float32)
-                gaps.append((sums - weights[own].sum() * means) / spreads / len(rows))
-            blocks.append(np.triu(np.array(gaps) @ np.array(gaps).T, 1))
-            size += blocks[-1].sum()
-        rng, totals = np.random.default_rng(0), np.zeros(_SIGN_FLIPS)
-        for block in blocks:
-            signs = rng.integers(2, size=(_SIGN_FLIPS, len(block)), dtype=np.int8) * np.float32(2) - 1
-            totals += np.einsum("ij,ij->i", signs @ block.astype(np.float32), signs)
+            ends = drawn[0] + np.cumsum([0, *map(len, sets)]) * len(drawn) // max(1, len(rows))
+            for own, start, stop in zip(sets, ends, ends[1:], strict=False):
+                if stop > start:
+                    sums = self._bits[0][:, own].astype(np.float32) @ weights[own].astype(np.float32)
+                    means = self._bits[1][:, start:stop].mean(axis=1)
+                    gaps.append((sums - weights[own].sum() * means) / spreads / len(weights))
+        agreement = 2 * np.triu(np.array(gaps) @ np.array(gaps).T, 1).astype(np.float32)
+        signs = np.random.default_rng(0).integers(2, size=(_SIGN_FLIPS, len(gaps)), dtype=np.int8) * np.float32(2) - 1
+        size, totals = float(agreement.sum()), np.einsum("ij,ij->i", signs @ agreement, signs)
         return float((totals >= size * (1 - 1e-4)).mean()), max(0.0, size) ** 0.5 - 3 * (1 - float(weights.mean()))
 
 
@@ -139,9 +143,10 @@ def _variances(bits: Mask) -> Floats:
     return means * (1 - means)
 
 
-def _table(first: Ints, second: Ints, count: int) -> Floats:
+def _table(first: Whole, second: Whole, count: int) -> Floats:
     """Return the counts of each pair of values, the usual ones first, from two columns' packed bits."""
-    def ones(packed: Ints) -> int:
+
+    def ones(packed: Whole) -> int:
         return int.from_bytes(packed.tobytes()).bit_count()
 
     table = np.zeros((1 + len(first), 1 + len(second)))
