@@ -49,7 +49,7 @@ class Estimate:
     interval
         (low, high) for log Z, at ``level``. It is asymmetric when repeats are few or little is unseen.
     missing_fraction, log_missing_mass
-        The share of Z not seen yet, W/Z, and log W. For a fitted density, the share that it does not cover.
+        The share of Z not seen yet, W/Z, and log W. In a continuous space, the share that the fit does not cover.
     method
         The estimator that was used.
     reliable

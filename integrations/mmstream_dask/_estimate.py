@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -20,6 +20,7 @@ from mmstream_dask._tree import tree_reduced
 
 _KEYS = 1 << 62
 _OPENING_ROWS = (64, 1024)
+_FITTED_DRAWS = 1 << 16
 
 _Part = tuple[Summary, Ints]
 """What a shard is reduced to: its spectrum, and its counts of early returns."""
@@ -46,6 +47,7 @@ def estimate(
     method: str = "ipw",
     level: float = 0.95,
     client: Any = None,
+    full_support: bool = False,
 ) -> Estimate:
     """Estimate log Z from a Dask dataframe with one independent draw a row, in the order drawn.
 
@@ -66,6 +68,9 @@ def estimate(
         As in ``Summary.estimate``.
     client
         A ``distributed.Client``. By default, Dask's current scheduler.
+    full_support
+        As for ``MassAccumulator``. A model is fitted to a sample of the rows, which takes one more pass, and gives the
+        estimate if the repeats do not give a better one.
     """
     columns = _Columns(tuple(state) if isinstance(state, list) else (state,), log_p, counts)
     _check(dataframe, columns, shards)
@@ -86,8 +91,28 @@ def estimate(
     parts = [delayed(_reduce)(shard, starts[-1]) for shard in dealt.to_delayed()]
     summary, returns = tree_reduced(_add, parts, client)
     result = summary.estimate(method, level=level)
-    faults = twin_partitions.examine(openings) + (rows_correlated.examine(returns) if counts is None else ())
-    return result.with_findings(faults + result.findings)
+    result = result.with_findings((rows_correlated.examine(returns) if counts is None else ()) + result.findings)
+    if full_support and result.draws:
+        fitted = _fitted(partitions, columns, result.draws, client).estimate("fitted", level=level)
+        if not result.reliable or (fitted.reliable and fitted.stderr < result.stderr):
+            result = replace(fitted, draws=result.draws, states=result.states)
+    return result.with_findings(twin_partitions.examine(openings) + result.findings)
+
+
+def _fitted(partitions: list[Any], columns: _Columns, draws: int, client: Any) -> MassAccumulator:
+    """Return an accumulator of a random sample of the draws, in their order."""
+    rate, accumulator = min(1.0, _FITTED_DRAWS / draws), MassAccumulator(full_support=True)
+    parts = (delayed(_thinned)(partition, columns, rate, seed) for seed, partition in enumerate(partitions))
+    for states, log_p, counts in compute(*parts, scheduler=client):
+        accumulator.update_many(states, log_p, counts=None if columns.counts is None else counts)
+    return accumulator
+
+
+def _thinned(partition: Any, columns: _Columns, rate: float, seed: int) -> tuple[Any, Any, Ints]:
+    counts = np.ones(len(partition)) if columns.counts is None else _numbers(partition, columns.counts)
+    counts = np.random.default_rng(seed).binomial(counts.astype(np.int64), rate)
+    kept = partition[counts > 0]
+    return _states(kept[list(columns.state)]), _numbers(kept, columns.log_p), counts[counts > 0]
 
 
 def _check(dataframe: Any, columns: _Columns, shards: int | None) -> None:

@@ -58,7 +58,8 @@ class SampleSetAccumulator(MassAccumulator):
             self.findings += self._doubts()
 
     def _doubts(self) -> Findings:
-        known, plain = self._provenance, self.estimate(level=below_neighbours.LEVEL)
+        by_repeats = "ipw" if self.options["draws"] == "independent" else "recapture"
+        known, plain = self._provenance, self.estimate(by_repeats, level=below_neighbours.LEVEL)
         return below_neighbours.examine(plain.interval[1], known.log_floor) or only_minima.examine(
             known.thermal, plain.missing_fraction, float(np.ptp(self.log_masses))
         )

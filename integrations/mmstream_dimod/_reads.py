@@ -38,7 +38,7 @@ class Reads:
         labels, record = list(sampleset.variables), sampleset.record
         if len(record) and not labels:
             raise InputError("the sample set has no variables, so there is nothing to sum over.")
-        columns = sorted(range(len(labels)), key=lambda column: _rank(labels[column]))
+        columns = sorted(range(len(labels)), key=lambda column: rank(labels[column]))
         values = record.sample[:, columns]
         binary = sampleset.vartype in (dimod.SPIN, dimod.BINARY)
         if binary:
@@ -73,12 +73,16 @@ class Reads:
 
     def label(self, beta: float) -> str:
         """Name the space and the temperature, as an accumulator's ``target``."""
-        digest = hashlib.blake2b(repr([_rank(label) for label in self.variables]).encode(), digest_size=8)
-        kind = "binary" if self.binary else "integer"
-        return f"dimod: {len(self.variables)} {kind} variables {digest.hexdigest()} at beta={beta!r}"
+        return space_name(self.variables, self.binary) + repr(beta)
 
 
-def _rank(label: Any) -> tuple[int, Any]:
+def space_name(variables: list[Any], binary: bool) -> str:
+    """Return a label, up to its value of β."""
+    digest = hashlib.blake2b(repr([rank(label) for label in variables]).encode(), digest_size=8)
+    return f"dimod: {len(variables)} {'binary' if binary else 'integer'} variables {digest.hexdigest()} at beta="
+
+
+def rank(label: Any) -> tuple[int, Any]:
     """A sort key for labels of mixed types, equal for labels that dimod takes as equal."""
     if isinstance(label, np.generic):
         label = label.item()
@@ -87,7 +91,7 @@ def _rank(label: Any) -> tuple[int, Any]:
     if isinstance(label, str):
         return 1, label
     if isinstance(label, tuple):
-        return 2, tuple(map(_rank, label))
+        return 2, tuple(map(rank, label))
     if isinstance(label, frozenset):
-        return 3, tuple(sorted(map(_rank, label)))
+        return 3, tuple(sorted(map(rank, label)))
     return 4, repr(label)

@@ -15,7 +15,7 @@ from mmstream_dimod._boltzmann import sampler_faults, temperature_faults
 from mmstream_dimod._neighbours import Problem, has_excitation, log_unseen_neighbours
 from mmstream_dimod._reads import Reads
 
-_COINCIDENCE = 1e-6
+_COINCIDENCE, _LEAST_CORRELATION = 1e-6, 0.1
 
 
 def from_sampleset(
@@ -37,7 +37,7 @@ def from_sampleset(
         The inverse temperature at which the reads were drawn.
     bqm
         The problem that was sampled. With it, the reads are tested against their one-flip neighbours, which is by
-        far the strongest check of their temperature.
+        far the strongest check of their temperature. It also promises ``full_support``, so reads need not repeat.
     accumulator
         One from an earlier call, or loaded from its checkpoint. The reads are added to it, and it is returned.
     draws
@@ -62,7 +62,8 @@ def from_sampleset(
             "Build the sample set with its rows as they were drawn."
         )
 
-    added = SampleSetAccumulator(draws=draws, keep_states=keep_states, target=rows.label(beta))
+    target, promised = rows.label(beta), bqm is not None
+    added = SampleSetAccumulator(draws=draws, keep_states=keep_states, target=target, full_support=promised)
     added.update_many(reads.states, -beta * reads.energies, counts=reads.counts)
     if added.N:
         faults = sampler_faults(sampleset, beta) + reads_correlated.CHECK.when(
@@ -120,7 +121,13 @@ def _looks_like_chain(rows: Reads, beta: float) -> bool:
         return False
     ordered = MassAccumulator()
     ordered.update_many(rows.states, -beta * rows.energies)
-    return ordered.M < ordered.N and ordered.estimate().method == "recapture"
+    if ordered.M < ordered.N and ordered.estimate().method == "recapture":
+        return True
+    # With no repeats, a chain still shows in its energies; but so do rows that were sorted by their first column.
+    if not np.ptp(rows.energies) or ((np.diff(rows.states, axis=0) != 0).sum(axis=0) == 1).any():
+        return False
+    swings = rows.energies - rows.energies.mean()
+    return bool(swings[1:] @ swings[:-1] / (swings @ swings) > max(_LEAST_CORRELATION, 5 / len(swings) ** 0.5))
 
 
 def _digests(distinct: Reads, added: MassAccumulator, earlier: MassAccumulator | None) -> frozenset[str]:

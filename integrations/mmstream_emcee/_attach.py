@@ -55,8 +55,8 @@ def attach(
         For continuous parameters, one (low, high) pair a dimension, with None for an open end.
     **options
         Those of ``Monitor``, such as ``progress`` and ``checkpoint``; and ``keep_states``, ``log_domain_size``,
-        ``target`` or ``discrete`` for the accumulator. ``extra_calls=0.02`` refines the estimate with 2% more calls
-        of the sampler's own ``log_prob``.
+        ``target``, ``discrete`` or ``full_support`` for the accumulator. ``extra_calls=0.02`` refines the estimate with
+        2% more calls of the sampler's own ``log_prob``.
     """
     check_options(options, (*_MONITOR_OPTIONS, *ACCUMULATOR_OPTIONS))
     if _monitor_of(sampler) is not None:

@@ -124,7 +124,7 @@ def from_backend(
     discard
         Steps to leave out. Burn-in is found without it.
     **options
-        ``keep_states``, ``log_domain_size``, ``target`` or ``discrete``, for the accumulator.
+        ``keep_states``, ``log_domain_size``, ``target``, ``discrete`` or ``full_support``, for the accumulator.
     """
     check_options(options, ACCUMULATOR_OPTIONS)
     accumulator = new_accumulator(options | {"continuous": continuous, "bounds": bounds})

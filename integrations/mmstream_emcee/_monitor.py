@@ -4,7 +4,6 @@ import inspect
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import emcee
@@ -41,7 +40,7 @@ class SamplerMonitor(Monitor):
         self.__convert = Converter(key, accumulator)
         progress = options.pop("progress", False)  # no line for the steps already stored
         if options.get("extra_calls"):
-            options |= {"log_prob": partial(_log_prob, sampler), "vectorize": True}
+            options |= {"log_prob": self.__log_prob, "vectorize": True}
         super().__init__(accumulator, **options)
         if self._judge.log_prob is not None and sampler.pool is None:
             self._judge.log_prob.rows = max(1, sampler.nwalkers // 2)  # as many as the function gets from emcee
@@ -55,6 +54,10 @@ class SamplerMonitor(Monitor):
         self.progress = progress
         hook(sampler, "sample", self.__sample)
         self.__hook_backend()
+
+    def __log_prob(self, points: Any) -> Any:
+        """Go through the sampler, for its pool, its vectorisation, its arguments and its parameter names."""
+        return self.__sampler.compute_log_prob(np.asarray(points, np.float64))[0]
 
     def __hook_backend(self) -> None:
         backend = self.__sampler.backend
@@ -248,11 +251,6 @@ class SamplerMonitor(Monitor):
         finally:
             del steps  # ends emcee's progress bar before the live line
             self.__pause(finished)
-
-
-def _log_prob(sampler: Any, points: Any) -> Any:
-    """Go through the sampler, for its pool, its vectorisation, its arguments and its parameter names."""
-    return sampler.compute_log_prob(points)[0]
 
 
 def _whole(plain: Callable[..., None], *arguments: Any, **options: Any) -> None:

@@ -24,7 +24,7 @@ class Callback(Monitor):
     check_priors
         Refuse a model whose log density is known to lack a constant, and warn of an improper prior. If false,
         Z is the integral of the density as PyMC has it.
-    keep_states, target
+    keep_states, target, full_support
         As for ``MassAccumulator``.
     **options
         Those of ``Monitor``. A tolerance sets ``done``, and does not stop PyMC. ``extra_calls`` needs no ``log_prob``.
@@ -37,6 +37,7 @@ class Callback(Monitor):
         check_priors: bool = True,
         keep_states: bool = False,
         target: str | None = None,
+        full_support: bool = False,
         **options: Any,
     ) -> None:
         self.__model = pm.Model.get_context(error_if_none=False) if model is None else model
@@ -47,7 +48,7 @@ class Callback(Monitor):
         self.__steps = 0
         if options.get("extra_calls"):
             options.setdefault("log_prob", self.__target.log_prob)
-        super().__init__(self.__target.accumulator(keep_states, target), **options)
+        super().__init__(self.__target.accumulator(keep_states, target, full_support), **options)
         self.__start = copy.deepcopy(self.accumulator)  # empty, unless a checkpoint was resumed
 
     def __call__(self, trace: Any, draw: Any) -> None:  # type: ignore[override]

@@ -15,7 +15,13 @@ _OTHER_STEPS = {"accept", "accepted", "nstep_in", "p_jump"}
 
 
 def from_inference_data(
-    idata: Any, model: Any = None, *, check_priors: bool = True, keep_states: bool = False, target: str | None = None
+    idata: Any,
+    model: Any = None,
+    *,
+    check_priors: bool = True,
+    keep_states: bool = False,
+    target: str | None = None,
+    full_support: bool = False,
 ) -> MassAccumulator:
     """Return an accumulator of the posterior draws in ``idata``, whose log Z is the model's log evidence.
 
@@ -25,12 +31,12 @@ def from_inference_data(
         What ``pm.sample`` returned, with every free variable in it.
     model
         The model as it was sampled, with the same data. By default, that of the enclosing ``with`` block.
-    check_priors, keep_states, target
+    check_priors, keep_states, target, full_support
         As for ``Callback``.
     """
     model = pm.Model.get_context(error_if_none=False) if model is None else model
     density = Target(model, check_priors)
-    accumulator = density.accumulator(keep_states, target)
+    accumulator = density.accumulator(keep_states, target, full_support)
     posterior = _posterior(idata)
     _check_data(idata, model)
     chains, steps = posterior.sizes["chain"], posterior.sizes["draw"]

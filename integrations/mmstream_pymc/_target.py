@@ -44,11 +44,11 @@ class Target:
         transforms = [model.rvs_to_transforms[rv] for rv in model.free_RVs]
         self._circular = np.repeat([getattr(transform, "name", "") == "circular" for transform in transforms], sizes)
 
-    def accumulator(self, keep_states: bool, target: str | None) -> MassAccumulator:
+    def accumulator(self, keep_states: bool, target: str | None, full_support: bool) -> MassAccumulator:
         """Return an empty accumulator for Markov chains in this space."""
-        space: dict[str, Any] = {}
+        space: dict[str, Any] = {"full_support": full_support}
         if not self._discrete.all():
-            space = {"continuous": True, "discrete": np.flatnonzero(self._discrete).tolist()}
+            space |= {"continuous": True, "discrete": np.flatnonzero(self._discrete).tolist()}
             if self._circular.any():
                 space["bounds"] = [(-math.pi, math.pi) if circular else None for circular in self._circular]
         return MassAccumulator(draws="markov", keep_states=keep_states, target=target, **space)

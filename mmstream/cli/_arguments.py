@@ -34,6 +34,7 @@ class Request:
     bounds: list[tuple[float, float]] | None
     discrete: list[int]
     """From 0, as the library counts."""
+    full_support: bool
     method: str
     tolerance: float | None
     json: bool
@@ -45,7 +46,13 @@ class Request:
         if from_emcee and self.draws == "independent":
             raise InputError("an emcee file holds Markov chains; leave out --draws independent.")
         draws = "markov" if from_emcee else self.draws
-        return MassAccumulator(draws=draws, continuous=self.continuous, bounds=self.bounds, discrete=self.discrete)
+        return MassAccumulator(
+            draws=draws,
+            continuous=self.continuous,
+            bounds=self.bounds,
+            discrete=self.discrete,
+            full_support=self.full_support,
+        )
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,6 +69,8 @@ def parse(argv: Sequence[str]) -> Request:
     request = Request(reading=ReadOptions(numeric=given["continuous"], **columns), **given)
     if not request.continuous and (request.bounds or request.discrete):
         raise InputError("--bounds and --discrete describe a continuous space; give --continuous as well.")
+    if request.continuous and request.full_support:
+        raise InputError("--full-support is for rows of whole numbers; leave it out with --continuous.")
     if request.continuous and request.method not in ("auto", "fitted", "recapture"):
         raise InputError(f"--method {request.method} is for discrete states; leave it out with --continuous.")
     return request
@@ -116,6 +125,7 @@ def _add_sampler_flags(command: _Parser) -> None:
         default="auto",
         help="auto decides from their order; with markov, counts are holding times",
     )
+    add("--full-support", action="store_true", help="states are rows of whole numbers, and none is forbidden")
     add("--continuous", action="store_true", help="states are points, and log p is a log density")
     add("--bounds", metavar="LOW:HIGH,...", type=_bounds, help="one pair a coordinate; an empty end is open")
     add("--discrete", metavar="N", type=_coordinate, nargs="+", default=[], help="discrete coordinates, from 1")

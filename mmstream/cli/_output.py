@@ -37,6 +37,7 @@ _FLAGS = (
     (r"\brefine or extra_calls\b", "the Python method refine"),
     (r"\b(draws|method)='([\w-]+)'", r"--\1 \2"),
     (r"\bcontinuous=True\b", "--continuous"),
+    (r"\bfull_support=True\b", "--full-support"),
     (r"\bdiscrete=\[\.\.\.\]", "--discrete"),
     (r"\bwith bounds\b", "with --bounds"),
     (r"\bbounds has\b", "--bounds has"),

@@ -52,11 +52,11 @@ def read_run(path: str, request: Request, known: Sequence[Source] = ()) -> tuple
 def _from_checkpoint(path: str, request: Request) -> Run:
     run = load(path)
     held, asked, usual = run.accumulator.options, request.accumulator().options, {"draws": "auto"}
-    for name in ("draws", "continuous", "bounds", "discrete"):
+    for name in ("draws", "continuous", "bounds", "discrete", "full_support"):
         if asked[name] and asked[name] not in (usual.get(name), held[name]):
             raise InputError(
-                f"{source_name(path)} is a checkpoint that was not made with this --{name}, and its draws cannot be "
-                "read anew. Leave out the flag, or give the file of draws."
+                f"{source_name(path)} is a checkpoint that was not made with this --{name.replace('_', '-')}, and its "
+                "draws cannot be read anew. Leave out the flag, or give the file of draws."
             )
     return run
 

@@ -23,7 +23,8 @@ def draw(figure: Figure, subject: Subject, title: str | None) -> Figure:
         panels += [_checks.gap, _checks.visits]
     if estimate.overlap is not None:
         panels.append(lambda ax, subject: _overlap.overlap(ax, subject.estimate))
-    if estimate.method != "recapture" and not subject.continuous:  # the Gamma model assumes independent draws
+    # The Gamma model assumes independent draws that repeat.
+    if estimate.method != "recapture" and estimate.counts_states and not subject.continuous:
         panels.append(_models.posterior)
     if options["log_weights"] is not None:
         panels.append(_models.components)

@@ -66,15 +66,12 @@ class Panel:
         raise self._lacking(purpose, [kind])
 
     def _lacking(self, purpose: str, kinds: list[Any]) -> InputError:
-        settings = self.record.settings
-        if any(kind.suits(settings) for kind in kinds):
+        if any(kind.suits(self.record.settings) for kind in kinds):
             return InputError(
                 f"{purpose} needs more of the draws than the checkpoint that they came from kept, as it was written "
                 "by an earlier release. Feed the chain to a new accumulator."
             )
-        if settings.continuous:
-            return InputError(f"{purpose} is for discrete states, and this accumulator has continuous=True.")
-        return InputError(f"{purpose} is for points of a continuous space; pass continuous=True.")
+        return InputError(f"{purpose} is for discrete states, and this accumulator has continuous=True.")
 
     def add(self, batch: Batch) -> None:
         """Take in a batch, or raise and change nothing."""
@@ -134,10 +131,10 @@ class Panel:
     def report(self, fit: Fit, level: float, at_all_times: tuple[float, float] | None = None) -> Estimate:
         """Put an interval on a fit, unless its anytime one is given, and add what is known of the draws."""
         record, states = self.record, self.census.table.size
+        fit = fit.warned(*maybe_continuous.examine(fit.log_z, states)) if fit.floored else fit
         for reference in self.references:
             fit = fit if fit.method in reference.METHODS else reference.review(fit)
-        hint = maybe_continuous.examine(fit.log_z, states) if fit.floored else ()
-        findings = record.around(fit.findings + hint, exact=fit.method == "exact")
+        findings = record.around(fit.findings, exact=fit.method == "exact")
         bounds = at_all_times or interval(fit, (1 - level) / 2)
         return finish(fit, findings, bounds, level, at_all_times is not None, record.draws, states)
 

@@ -23,6 +23,8 @@ def whole_rows(states: States) -> NDArray[Any] | None:
     """Return the states as an array of integers with at least two axes, or None if they are not such."""
     with suppress(ValueError, TypeError, OverflowError), np.errstate(invalid="ignore"):
         array = np.asarray(states)
+        if array.dtype == object:
+            array = np.asarray(array.tolist())
         if array.ndim > 1 and array.size and array.dtype.kind in "biuf":
             if array.dtype in (np.bool_, np.int8):
                 return array.view(np.int8)

@@ -6,7 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from mmstream.checks import distinct, heavy_weights, only, poor_overlap, target_changed, warm_up
+from mmstream.checks import (
+    distinct,
+    heavy_weights,
+    maybe_continuous,
+    only,
+    poor_overlap,
+    target_changed,
+    warm_up,
+    without,
+)
 from mmstream.estimators.intervals import Fit
 from mmstream.inputs.batch import Batch
 from mmstream.inputs.log_prob import LogProb
@@ -93,6 +102,12 @@ class FittedReference(Reference):
 
     def mismatch(self, request: Request) -> float:
         return super().mismatch(request) if self._space.vouched else math.inf
+
+    def review(self, fit: Fit) -> Fit:
+        """Say why a promise did not help. Rows of whole numbers are not points of a continuous space."""
+        if obstacle := self._space.obstacle(self._samples):
+            return fit.warned(*obstacle) if self._space.vouched and fit.findings else fit
+        return replace(fit, findings=without(fit.findings, maybe_continuous.CHECK))
 
     def bridge(self, log_prob: LogProb, calls: int, rng: np.random.Generator, quick: bool = False) -> Bridged:
         """Estimate log Z with at most this many calls. None is made while there is no model."""

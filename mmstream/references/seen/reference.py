@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 from mmstream import checks
-from mmstream.checks import by_repeats, few_repeats, poor_overlap
+from mmstream.checks import below_seen, by_repeats, few_repeats, poor_overlap
 from mmstream.errors import InputError
 from mmstream.estimators import anytime
 from mmstream.estimators.analysis import INDEPENDENT_METHODS, Analysis
@@ -99,7 +99,8 @@ class SeenReference(Reference):
     def review(self, fit: Fit) -> Fit:
         if fit.method == "exact" or not (math.isfinite(fit.log_z) or fit.calls):
             return fit
-        own = self.fit(Request())
+        own, log_seen = self.fit(Request()), self.tally.spectrum.log_seen
+        fit = replace(fit, log_seen=log_seen, missing=None).warned(*below_seen.examine(fit.log_z, fit.stderr, log_seen))
         if not math.isfinite(own.log_z) or few_repeats.CHECK.among(own.findings):
             return fit
         if fit.calls and not own.findings and not fit.stderr < own.stderr:

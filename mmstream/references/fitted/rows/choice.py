@@ -14,7 +14,7 @@ from mmstream.references.fitted.rows.patch import patched
 
 _CLOSE, _FAIR = 0.1, 1.0
 """Spreads of log p - log h at which no network is trained, and no cascade is fitted to the draws alone."""
-_SAMPLES, _ALIKE = 1024, 2.5
+_SAMPLES, _ALIKE, _FAR = 1024, 2.5, 40.0
 
 
 def best_model(lesson: Lesson) -> Model:
@@ -60,4 +60,4 @@ def _resembles(model: Cascade, links: Links, lesson: Lesson) -> bool:
     mine, theirs = ((bits[first] & bits[second]).mean(axis=1) for bits in clouds)
     noise = 1 / _SAMPLES + 1 / clouds[1].shape[1] + 1 / links.worth
     scores = (mine - theirs) ** 2 / (noise * (mine + theirs) / 2 * (1 - (mine + theirs) / 2) + 1e-9)
-    return bool(scores.mean() < _ALIKE)
+    return bool(scores.mean() < _ALIKE and scores.max() < _FAR)

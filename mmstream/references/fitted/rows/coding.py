@@ -11,7 +11,7 @@ Whole = NDArray[Any]
 """Rows of whole numbers, of any integer type."""
 
 _MOST_VALUES, _MOST_BITS = 64, 30_000
-_PENALTY, _LEAST_DUE = 9.0, 2.0
+_PENALTY, _LEAST_DUE = 14.0, 2.0
 
 
 class Coding(NamedTuple):

@@ -15,6 +15,8 @@ from mmstream.references.fitted.rows.parity import worst_violation
 _LINK_ROWS, _LINK_NUMBERS = 4096, 1 << 22
 _GROUP, _MOST_CELLS = 4, 4096
 _COUNTED_VALUES, _SIGN_FLIPS = 8, 100_000
+_ONES = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).sum(axis=1, dtype=np.uint8)
+"""The number of set bits in each byte."""
 
 
 class Promise:
@@ -40,6 +42,7 @@ class Promise:
             examine(self._worth * self._novel(self._totals()), "sum")
             or examine(self._worth * worst_violation(*self._bits), "sum")
             or examine(self._worth * self._novel(self._patterns()), "pattern")
+            or examine(self._worth * self._swollen(), "pattern")
             or forbidden_states.CHECK.when(self._barred(), how="pattern")
         )
 
@@ -113,6 +116,17 @@ class Promise:
             barred = barred or bool(((table == 0) & (due > least)).any())
         return barred
 
+    def _swollen(self) -> float:
+        """Return the largest share of a model's samples with a pair of values that the draws hardly ever have."""
+        pairs = self._coding.edges[np.array(self._pairs(), np.int64).reshape(-1, 2)].T
+        shares = []
+        for bits in (self._bits[0], *(self._bits[1][:, self._samples.sides == side] for side in (0, 1))):
+            first, second = np.packbits(bits, axis=1)[pairs]
+            both, one, other = (_ONES[packed].sum(axis=1) / bits.shape[1] for packed in (first & second, first, second))
+            shares.append(np.array([both, one - both, other - both, 1 - one - other + both]))
+        largest = np.maximum(shares[1], shares[2])
+        return float(largest[shares[0] < forbidden_states.RARE * largest].max(initial=0))
+
     def _pairs(self) -> list[tuple[int, int]]:
         return [(column, other) for column, own in enumerate(self._neighbours) for other in own if column < other]
 
@@ -146,12 +160,9 @@ def _variances(bits: Mask) -> Floats:
 def _table(first: Whole, second: Whole, count: int) -> Floats:
     """Return the counts of each pair of values, the usual ones first, from two columns' packed bits."""
 
-    def ones(packed: Whole) -> int:
-        return int.from_bytes(packed.tobytes()).bit_count()
-
     table = np.zeros((1 + len(first), 1 + len(second)))
-    table[1:, 1:] = [[ones(one & other) for other in second] for one in first]
-    table[1:, 0] = [ones(one) for one in first] - table[1:].sum(axis=1)
-    table[0, 1:] = [ones(other) for other in second] - table[:, 1:].sum(axis=0)
+    table[1:, 1:] = _ONES[first[:, None] & second].sum(axis=2)
+    table[1:, 0] = _ONES[first].sum(axis=1) - table[1:].sum(axis=1)
+    table[0, 1:] = _ONES[second].sum(axis=1) - table[:, 1:].sum(axis=0)
     table[0, 0] = count - table.sum()
     return table
