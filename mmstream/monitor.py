@@ -17,6 +17,7 @@ from mmstream.monitoring.judge import Judge
 from mmstream.monitoring.live_line import LiveLine
 from mmstream.monitoring.rounds import checked_share
 from mmstream.monitoring.schedule import Schedule
+from mmstream.persistence import migrations
 from mmstream.persistence.autosave import Autosave
 from mmstream.persistence.checkpoint import StrPath, damage_reported
 from mmstream.persistence.interrupts import uninterrupted, when_interruptible
@@ -302,5 +303,5 @@ def _copied(
     accumulator: MassAccumulator, own: dict[str, Any], tolerance: float | None, method: str, level: float
 ) -> Monitor:
     monitor = Monitor(accumulator, tolerance=tolerance, method=method, level=level)
-    monitor._restore(own)
+    monitor._restore(migrations.monitor(own))
     return monitor

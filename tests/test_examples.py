@@ -37,6 +37,12 @@ def test_estimates(run, name, count):
     agree(ESTIMATE, run(name), count)
 
 
+def test_a_lattice_with_no_repeats(run):
+    *ours, exact = re.findall(r"log Z = ([\d.]+)(?: ± ([\d.]+))?", run("ising_32.py", 12))[-3:]
+    for value, error in ours:
+        assert abs(float(value) - float(exact[0])) < 4 * float(error) + 1e-4 < 0.03
+
+
 def test_free_energy(run, tmp_path):
     agree(TABLE, run("free_energy.py", tmp_path / "curve.png"), 12)
     assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")

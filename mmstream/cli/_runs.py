@@ -12,6 +12,7 @@ from mmstream.cli._sources import Source
 from mmstream.errors import CheckpointError, MergeError
 from mmstream.monitor import Monitor
 from mmstream.monitoring.history import History
+from mmstream.monitoring.rounds import Rounds
 from mmstream.persistence import checkpoint
 from mmstream.results import Estimate
 
@@ -40,7 +41,7 @@ class Run:
         state = {STATE_KEY: {"writer": writer, "rounding": self.rounding, "sources": self.sources}}
         draws = self.accumulator.N + self.accumulator.skipped
         # As a Monitor writes it. One cannot be given a finished accumulator together with an existing file.
-        monitor = {"history": history.dump(), "user_state": state, "user_state_at": draws}
+        monitor = {"history": history.dump(), "rounds": Rounds().dump(), "user_state": state, "user_state_at": draws}
         try:
             checkpoint.write(path, {"accumulator": self.accumulator.__getstate__(), "monitor": monitor})
         except OSError as error:

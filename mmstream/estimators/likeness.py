@@ -109,7 +109,7 @@ class Likeness:
         (squares, rows), (of_samples, _) = noises
         thinning = squares * rows * (1 / rows - 1 / len(self._units)) + of_samples
         boxes = ([_SPANS @ table[i, :i] @ _SPANS.T for table in tables] for i in range(1, width))
-        return self._emptiest(boxes, width * (width - 1) / 2 * len(_SPANS), thinning)
+        return self._emptiest(boxes, width * (width - 1) / 2 * 4 * len(_SPANS), thinning)
 
     def slab(self) -> tuple[float, float]:
         """As ``gap``, for a narrow range of one coordinate."""

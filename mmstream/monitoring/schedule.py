@@ -75,5 +75,4 @@ class Schedule:
 
     def restore(self, data: dict[str, Any]) -> None:
         self.history.restore(data["history"])
-        if "rounds" in data:  # version 1 had none
-            self._judge.rounds.restore(data["rounds"])
+        self._judge.rounds.restore(data["rounds"])

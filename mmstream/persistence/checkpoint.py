@@ -21,6 +21,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from mmstream.errors import CheckpointError
+from mmstream.persistence import migrations
 
 MAGIC = b"MMSTREAM"
 VERSION = 2
@@ -101,7 +102,7 @@ def write(path: StrPath, tree: dict[str, Any], *, verify: bool = True) -> None:
 def read(path: StrPath) -> dict[str, Any]:
     """Return the tree in a file, or raise ``CheckpointError``."""
     with open(path, "rb") as file, damage_reported(path):
-        header, payload_size = _read_header(file, path)
+        version, header, payload_size = _read_header(file, path)
         listing, content = header.split(b"\n", 1)
         layout = json.loads(listing)
         if any(dtype not in _DTYPES or min(shape) < 0 for dtype, shape in layout):
@@ -116,6 +117,8 @@ def read(path: StrPath) -> dict[str, Any]:
         if digest.digest() != file.read(_DIGEST):
             raise ValueError("the arrays fail their checksum")
         tree = json.loads(content, object_hook=lambda o: arrays[o[_ARRAY]] if o.keys() == {_ARRAY} else o)
+        if version == 1 and tree.get("monitor"):
+            tree["monitor"] = migrations.monitor(tree["monitor"])
         return dict(tree)
 
 
@@ -132,7 +135,7 @@ def fingerprint(path: StrPath) -> bytes | None:
 
 def _verify(path: StrPath) -> None:
     with open(path, "rb") as file:
-        _, size = _read_header(file, path)
+        *_, size = _read_header(file, path)
         digest = xxhash.xxh3_128()
         for start in range(0, size, _CHUNK):
             digest.update(file.read(min(_CHUNK, size - start)))
@@ -164,7 +167,7 @@ def _pieces(array: NDArray[Any]) -> Iterator[memoryview]:
     return (flat[start : start + _CHUNK] for start in range(0, len(flat), _CHUNK))
 
 
-def _read_header(file: BinaryIO, path: StrPath) -> tuple[bytes, int]:
+def _read_header(file: BinaryIO, path: StrPath) -> tuple[int, bytes, int]:
     """Check the start of a file against its size; return the header and the size of the payload."""
     start, size = file.read(_START), os.fstat(file.fileno()).st_size
     if not MAGIC.startswith(start[: len(MAGIC)]):
@@ -187,4 +190,4 @@ def _read_header(file: BinaryIO, path: StrPath) -> tuple[bytes, int]:
     header = file.read(header_size)
     if xxhash.xxh3_128_digest(header) != file.read(_DIGEST):
         raise _damaged(path, "the header fails its checksum")
-    return header, payload_size
+    return version, header, payload_size

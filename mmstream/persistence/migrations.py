@@ -45,6 +45,11 @@ def _scored(recapture: Tree) -> Tree:
     return scored
 
 
+def monitor(own: Tree) -> Tree:
+    """Version 1 had no extra calls."""
+    return {"rounds": {"spent": 0, "rounds": []}} | own
+
+
 def summary(fields: Tree) -> Tree:
     """Version 1 kept a summary's caveats as sentences, and nothing else of what was known of its draws."""
     if "_caveats" not in fields:

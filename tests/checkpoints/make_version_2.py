@@ -5,6 +5,7 @@ cd tests && python -m checkpoints.make_version_2
 
 import gzip
 import tempfile
+from itertools import islice
 from pathlib import Path
 from unittest import mock
 
@@ -13,6 +14,7 @@ import numpy as np
 from checkpoints.kinds import OPTIONS
 from checkpoints.make_version_1 import write
 from mmstream import MassAccumulator, Monitor
+from mmstream.testsystems import Field
 
 FOLDER = Path(__file__).with_name("version_2")
 SMALL_SAMPLE = mock.patch("mmstream.tally.sample._MOST_ROWS", 1500)
@@ -38,6 +40,15 @@ def refining(path):
     return Monitor(accumulator, checkpoint=path, log_prob=bent, vectorize=True, extra_calls=0.2)
 
 
+SMALL_ROWS = mock.patch("mmstream.tally.row_sample._MOST_ROWS", 1500)
+COLOURS = Field.potts(6, colours=3, beta=0.6)
+
+
+def colour_draws(steps, seed):
+    states = np.vstack(list(islice(COLOURS.gibbs(np.random.default_rng(seed), sweeps=2), 10, 10 + steps)))
+    return states, COLOURS.log_prob(states)
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
@@ -45,5 +56,7 @@ if __name__ == "__main__":
             write(name, Path(scratch, name))
         with SMALL_SAMPLE, refining(Path(scratch, "refined")) as monitor:
             monitor(*bent_draws(12_000, 0))
+        with SMALL_ROWS, Monitor(MassAccumulator(full_support=True), checkpoint=Path(scratch, "rows")) as monitor:
+            monitor(*colour_draws(300, 0))
         for file in Path(scratch).iterdir():
             (FOLDER / f"{file.name}.mms.gz").write_bytes(gzip.compress(file.read_bytes(), mtime=0))

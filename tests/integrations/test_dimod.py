@@ -70,7 +70,9 @@ def test_matches_the_tree_decomposition_within_its_error_bar():
     for seed in range(30):
         bqm = glass(seed, range(12))
         reads = exact_reads(bqm, 1500, seed, beta=0.8)
-        estimate = from_sampleset(reads, beta=0.8, bqm=bqm).estimate()
+        accumulator = from_sampleset(reads, beta=0.8, bqm=bqm)
+        estimate, best = accumulator.estimate("ipw"), accumulator.estimate()
+        assert abs(best.log_z - reads.info["log_partition_function"]) < 4 * best.stderr <= 4 * estimate.stderr
         scores.append((estimate.log_z - reads.info["log_partition_function"]) / estimate.stderr)
         flagged += not estimate.reliable
     assert abs(np.mean(scores)) < 0.7
@@ -89,7 +91,9 @@ def test_a_wrong_beta_is_flagged(beta, given):
 def test_the_form_of_a_sample_set_does_not_matter(form):
     bqm = glass()
     first, second = exact_reads(bqm, 1000, 1), exact_reads(bqm, 1500, 2)
-    assert from_sampleset(form(first), beta=1, bqm=bqm).estimate() == from_sampleset(first, beta=1).estimate()
+    changed = from_sampleset(form(first), beta=1, bqm=bqm)
+    assert changed.estimate("ipw") == from_sampleset(first, beta=1).estimate()
+    assert changed.estimate() == from_sampleset(first, beta=1, bqm=bqm).estimate()
 
     accumulator = from_sampleset(first, beta=1)
     assert from_sampleset(form(second), beta=1, accumulator=accumulator) is accumulator

@@ -8,7 +8,7 @@ import pytest
 import mmstream_emcee
 from checkpoints.kinds import OPTIONS, assert_same, begun, observed, part, stream
 from checkpoints.make_version_1 import FOLDER, STEPS, USER_STATE, new_sampler, size_of
-from checkpoints.make_version_2 import SMALL_SAMPLE, bent_draws, refining
+from checkpoints.make_version_2 import COLOURS, SMALL_ROWS, SMALL_SAMPLE, bent_draws, colour_draws, refining
 from mmstream import InputError, MassAccumulator, MergeError, Monitor
 
 each_version = pytest.mark.parametrize("version", [1, 2])
@@ -58,6 +58,16 @@ def test_a_stored_model_and_extra_calls_go_on(tmp_path):
         monitor(*bent_draws(1000, 1))
         for estimate in (saved, monitor.estimate("fitted")):
             assert abs(estimate.log_z) < 4 * estimate.stderr < 0.15
+
+
+def test_stored_rows_and_their_model_go_on(tmp_path):
+    with SMALL_ROWS:
+        accumulator = MassAccumulator.load(unpacked("rows", tmp_path, 2))
+        assert accumulator.__getstate__()["references"]["fitted"]["present"]["model"] is not None
+        accumulator.update_many(*colour_draws(30, 1))
+        for estimate in (accumulator.estimate(), accumulator.refine(COLOURS.log_prob, 2000, vectorize=True)):
+            assert estimate.reliable
+            assert abs(estimate.log_z - COLOURS.log_z) < 4 * estimate.stderr < 0.1
 
 
 @each_version

@@ -15,7 +15,11 @@ from mmstream.tally.runs import Scored
 def residuals_of(hits: Floats, exposure: Floats) -> Floats:
     """Return what each cell adds to the relative error of the hits."""
     total_hits, total_exposure = float(hits.sum()), float(exposure.sum())
-    return hits / total_hits - exposure / total_exposure if total_hits and total_exposure else 0 * hits
+    if not (total_hits and total_exposure):
+        return 0 * hits
+    residuals = hits / total_hits - exposure / total_exposure
+    # Mere rounding has a pattern, which would pass for slow mixing.
+    return residuals * (abs(residuals).sum() > 1e-12)
 
 
 def score(

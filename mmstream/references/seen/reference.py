@@ -22,6 +22,7 @@ from mmstream.tally.record import Record
 from mmstream.tally.saved import require
 from mmstream.tally.state_tally import StateTally
 
+_OF_A_MODEL = ("fitted", "bridge")
 _NEARLY_ALL = 0.05
 """With less of the mass unseen, no model is fitted for "auto"."""
 _WORTH_THE_RISK = 1.1
@@ -97,10 +98,11 @@ class SeenReference(Reference):
         return not own.findings and (bool(other.findings) or own.stderr < _WORTH_THE_RISK * other.stderr)
 
     def review(self, fit: Fit) -> Fit:
-        if fit.method == "exact" or not (math.isfinite(fit.log_z) or fit.calls):
+        if fit.method not in _OF_A_MODEL or not (math.isfinite(fit.log_z) or fit.calls):
             return fit
         own, log_seen = self.fit(Request()), self.tally.spectrum.log_seen
-        fit = replace(fit, log_seen=log_seen, missing=None).warned(*below_seen.examine(fit.log_z, fit.stderr, log_seen))
+        fit = replace(fit, log_seen=log_seen, missing=None, floored=True)
+        fit = fit.warned(*below_seen.examine(fit.log_z, fit.stderr, log_seen))
         if not math.isfinite(own.log_z) or few_repeats.CHECK.among(own.findings):
             return fit
         if fit.calls and not own.findings and not fit.stderr < own.stderr:

@@ -42,13 +42,13 @@ def barred(model: Model, links: Links, lesson: Lesson) -> Model:
         return model
     varying = np.flatnonzero(coding.sizes)
     columns, values = np.append(coding.owners, varying), np.append(coding.levels, coding.usual[varying])
-    count = round(min(_SAMPLES, max(2048, 2 * links.local_worth), max(2048, _WORK / len(columns) ** 2)))
+    count = round(min(_SAMPLES, max(2048, 4 * links.worth), max(2048, _WORK / len(columns) ** 2)))
     clouds = lesson.all_points, model.draw(count, lesson.rng)
     draws, samples = (transposed(rows)[columns] == values[:, None] for rows in clouds)
     linked = np.zeros((model.width, model.width), bool)
     for column, own in enumerate(links.neighbours):
         linked[column, list(own)] = True
-    bars = _search(draws, samples, links.local_worth, columns, linked[np.ix_(columns, columns)])
+    bars = _search(draws, samples, lesson.tail_efficiency * draws.shape[1], columns, linked[np.ix_(columns, columns)])
     if not bars:
         return model
     cut = Barred(model, int(samples.any(axis=0).sum()), count, columns, values, np.array(bars))

@@ -21,13 +21,10 @@ class Links:
     bits : (bit, row)
     worth
         The number of independent rows that those count as.
-    local_worth
-        The same for a column given its neighbours, which forgets its value much sooner than the whole chain mixes.
     """
 
     def __init__(self, coding: Coding, bits: Mask, worth: float) -> None:
         self.coding, self.bits, self.worth = coding, bits, worth
-        self.local_worth = (worth * bits.shape[1]) ** 0.5
         self.means = np.array([np.count_nonzero(bit) for bit in bits]) / bits.shape[1]
         self.spreads = np.sqrt(np.maximum(self.means * (1 - self.means), 1e-9))
         self._near = np.column_stack([np.arange(len(bits)), self._screened()])
@@ -76,7 +73,9 @@ class Links:
     def neighbours(self) -> list[dict[int, float]]:
         """For each column, the others that it depends on given the rest, and how much; the strongest first."""
         owners = self.coding.owners
-        gains = self._gains(owners[self._near] != owners[:, None], _SIGNIFICANT * self.worth / self.local_worth)
+        # Given its neighbours, a column forgets its value much sooner than the whole chain mixes.
+        least = _SIGNIFICANT * (self.worth / self.bits.shape[1]) ** 0.5
+        gains = self._gains(owners[self._near] != owners[:, None], least)
         both: list[dict[int, float]] = [{} for _ in gains]
         for column, own in enumerate(gains):
             for other, gain in own.items():
