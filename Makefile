@@ -29,6 +29,7 @@ calibration: $(VENV)/.base
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.calibration
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.evidence
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.rows
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.modes
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "mmstream needs Python 3.11 or later; name one, as in: make PYTHON=python3.12 demo")'

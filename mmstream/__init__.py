@@ -6,7 +6,7 @@ from mmstream.monitor import Monitor
 from mmstream.monitoring.tracking import track
 from mmstream.persistence.interrupts import uninterrupted
 from mmstream.posterior.result import Posterior
-from mmstream.results import Estimate, Mean, SeenState
+from mmstream.results import Estimate, Mean, Mode, SeenState
 from mmstream.summary import Summary, state_shard
 
 __version__ = "0.1.0"
@@ -19,6 +19,7 @@ __all__ = [
     "MassConflictError",
     "Mean",
     "MergeError",
+    "Mode",
     "Monitor",
     "Posterior",
     "SeenState",

@@ -19,7 +19,7 @@ from mmstream.inputs.settings import Settings
 from mmstream.persistence import checkpoint, merging, migrations
 from mmstream.persistence.interrupts import uninterrupted
 from mmstream.references.census import Census
-from mmstream.references.fitted.reference import FittedReference
+from mmstream.references.modes.refining import refined
 from mmstream.references.panel import Panel, methods
 from mmstream.references.protocol import Request
 from mmstream.references.seen.questions import StateQuestions
@@ -240,7 +240,7 @@ class MassAccumulator(Census, StateQuestions):
         seed: int | None = 0,
         level: float = 0.95,
     ) -> Estimate:
-        """Estimate log Z by the bridge, with some calls of log p at new points. The accumulator is not changed.
+        """Estimate log Z by the bridge, and search for missed modes, with calls of log p. The accumulator is unchanged.
 
         Parameters
         ----------
@@ -260,7 +260,7 @@ class MassAccumulator(Census, StateQuestions):
         function, panel = LogProb(log_prob, vectorize, pool), self._settled()
         check_calls(calls, seed)
         check_interval(level, "fixed")
-        fit, _ = panel.one(FittedReference, "refine").bridge(function, int(calls), np.random.default_rng(seed))
+        fit, _ = refined(panel, function, int(calls), np.random.default_rng(seed), quick=False)
         return panel.report(fit, level)
 
     def merge(self, other: "MassAccumulator") -> Self:

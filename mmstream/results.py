@@ -3,6 +3,7 @@
 import html
 import math
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -34,6 +35,35 @@ class Overlap(NamedTuple):
     edges: tuple[float, ...]
     draws: tuple[float, ...]
     samples: tuple[float, ...]
+
+
+class Mode(NamedTuple):
+    """A separate part of the distribution: its best draw, its own log Z, and the labels of the chains that sit in it.
+
+    A mode that is known only as the image of another has no chains.
+    """
+
+    place: tuple[float, ...]
+    log_z: float
+    stderr: float
+    chains: tuple[int | str, ...]
+
+    @property
+    def where(self) -> str:
+        """The first coordinates of its place, as text."""
+        return f"({_some(self.place, '.3g', 4)})"
+
+    @property
+    def who(self) -> str:
+        """Its first chains, as text."""
+        return f"chains {_some(self.chains, '', 4)}" if self.chains else "by symmetry"
+
+
+_MOST_SHOWN = 8
+
+
+def _some(items: Sequence[object], spec: str, most: int) -> str:
+    return ", ".join([*(format(item, spec) for item in items[:most]), *["…"] * (len(items) > most)])
 
 
 @dataclass(frozen=True)
@@ -70,6 +100,8 @@ class Estimate:
         The extra calls of log p that were spent.
     overlap
         For the bridge, its two sides, as ``mmstream.plots.overlap`` draws them.
+    modes
+        Where the chains sit apart, each ``Mode``, the heaviest first. Otherwise none.
     """
 
     log_z: float
@@ -89,6 +121,7 @@ class Estimate:
     findings: Findings = field(default=(), compare=False, repr=False)
     calls: int = 0
     overlap: Overlap | None = field(default=None, compare=False, repr=False)
+    modes: tuple[Mode, ...] = field(default=(), compare=False, repr=False)
 
     def with_findings(self, findings: Findings) -> "Estimate":
         """Return a copy that has these findings in place of its own."""
@@ -137,8 +170,14 @@ class Estimate:
             (f"{100 * self.level:g}% {kind}", f"[{low:.{digits}f}, {high:.{digits}f}]"),
             ("unseen mass", _percent(self.missing_fraction)),
             ("method", f"{self.method}, {self.work}"),
+            *((f"mode {number}", self._told(mode)) for number, mode in enumerate(self.modes[:_MOST_SHOWN], 1)),
+            *[("", f"and {len(self.modes) - _MOST_SHOWN} more")] * (len(self.modes) > _MOST_SHOWN),
             ("reliable", "yes" if self.reliable else "NO"),
         ]
+
+    def _told(self, mode: Mode) -> str:
+        digits = self._digits()
+        return f"{mode.log_z:.{digits}f} ± {mode.stderr:.{digits}f} at {mode.where}; {mode.who}"
 
     def __str__(self) -> str:
         lines = [f"{name:<13} {value}" for name, value in self._rows()]

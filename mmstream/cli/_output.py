@@ -12,7 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from mmstream.readers.messages import printable
-from mmstream.results import Estimate
+from mmstream.results import Estimate, Mode
 
 
 class Exit(IntEnum):
@@ -90,6 +90,8 @@ def _json_value(value: Any) -> Any:
     # Not null, which would lose the sign, and which jq sorts below every number: `.stderr < 0.01` would hold.
     if isinstance(value, float) and not math.isfinite(value):
         return json.dumps(value)
+    if isinstance(value, Mode):
+        return {name: _json_value(item) for name, item in value._asdict().items()}
     return [_json_value(item) for item in value] if isinstance(value, tuple) else value
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from scipy import special
 
 from mmstream.checks import Finding, Findings
-from mmstream.results import Estimate, Overlap, verdict
+from mmstream.results import Estimate, Mode, Overlap, verdict
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,9 @@ class Fit:
     """Whether V is a true lower bound on Z."""
     calls: int = 0
     overlap: Overlap | None = None
+    modes: tuple[Mode, ...] = ()
+    of_parts: bool = False
+    """Whether it is a sum over modes, to which the checks of all the draws together do not apply."""
 
     @classmethod
     def of_trials(cls, method: str, log_z: float, log_seen: float, successes: float, failures: float) -> "Fit":
@@ -105,4 +108,5 @@ def finish(
         states=states,
         calls=fit.calls,
         overlap=fit.overlap,
+        modes=fit.modes,
     )

@@ -71,32 +71,40 @@ class LogProb:
                     "very function that was sampled, with the same prior, data and constants, and not random."
                 )
 
-    def at(self, free: Floats, settings: Settings) -> Floats:
-        """Return log p, Jacobian included, at points of the coordinates that have no bounds."""
+    def at(self, free: Floats, settings: Settings, lenient: bool = False) -> Floats:
+        """Return log p, Jacobian included, at points of the coordinates that have no bounds.
+
+        If ``lenient``, the points may be too wild for the function, and its failure counts as a density of zero.
+        """
         points, log_p = bounded(free, settings)
         inside = np.flatnonzero(np.isfinite(log_p))
         size = _POOLED if self.pool is not None else self.rows if self.vectorize else 1
         for start in range(0, len(inside), size):
             rows = inside[start : start + size]
             self.spent += len(rows)
-            log_p[rows] += self._values(points[rows])
+            try:
+                log_p[rows] += self._values(points[rows], lenient)
+            except InputError:
+                if not lenient:
+                    raise
+                log_p[rows] = -np.inf
             if self._bar is not None and self._bar.update(len(rows)) and not _watched():
                 self._bar.mininterval = _LOG_SECONDS
         return log_p
 
     @contextmanager
-    def shown(self, total: int) -> Iterator[None]:
+    def shown(self, total: int, name: str = "extra calls") -> Iterator[None]:
         """Show the progress of this many calls, if they take long."""
         from tqdm import tqdm
 
         hidden = not self.progress or sys.stderr is None
         try:
-            with tqdm(desc="extra calls", total=total, leave=False, delay=_PATIENCE, disable=hidden) as self._bar:
+            with tqdm(desc=name, total=total, leave=False, delay=_PATIENCE, disable=hidden) as self._bar:
                 yield
         finally:
             self._bar = None
 
-    def _values(self, points: Floats) -> Floats:
+    def _values(self, points: Floats, lenient: bool) -> Floats:
         starts = range(0, len(points), self.rows)
         pieces = [self.given(points[i : i + self.rows]) for i in starts] if self.vectorize else list(self.given(points))
         try:
@@ -108,12 +116,12 @@ class LogProb:
                 "has not visited, and must return -inf where the density is zero. The draws are unharmed."
             ) from error
         values = np.concatenate([self._numbers(result, piece) for result, piece in zip(results, pieces, strict=True)])
-        if not (fine := values < np.inf).all():
+        if not (fine := values < np.inf).all() and not lenient:
             raise InputError(
                 f"log_prob returned {values[~fine][0]} at {quote(points[~fine][0])}. It must return a number, or -inf "
                 "where the density is zero. The draws are unharmed."
             )
-        return values
+        return np.where(fine, values, -np.inf)
 
     def _numbers(self, result: Any, piece: Floats) -> Floats:
         count = len(piece) if self.vectorize else 1

@@ -7,7 +7,7 @@ from mmstream.persistence import migrations
 from mmstream.results import Estimate, verdict
 
 LIMIT = 400
-_UNSAVED = verdict(()).keys() - {"findings"} | {"overlap"}
+_UNSAVED = verdict(()).keys() - {"findings"} | {"overlap", "modes"}
 
 
 class History:

@@ -11,9 +11,10 @@ from mmstream import checks
 from mmstream.errors import InputError, quote
 from mmstream.estimators.intervals import Fit
 from mmstream.inputs.log_prob import LogProb
-from mmstream.references.fitted.reference import FittedReference
+from mmstream.references.modes import total
+from mmstream.references.modes.refining import refined
 from mmstream.references.panel import Panel
-from mmstream.results import Overlap
+from mmstream.results import Mode, Overlap
 
 DEFAULT_SHARE, _MOST_SHARE = 0.02, 100
 _LIVE = 0.2
@@ -65,7 +66,7 @@ class Rounds:
         if calls >= _LEAST_CALLS and not self.fit(panel, False):
             rng, before = np.random.default_rng([draws, quick]), log_prob.spent
             try:
-                fit, of_calls = panel.one(FittedReference, "extra_calls").bridge(log_prob, calls, rng, quick)
+                fit, of_calls = refined(panel, log_prob, calls, rng, quick)
             finally:
                 self.spent += log_prob.spent - before
             if fit.calls:
@@ -77,7 +78,7 @@ class Rounds:
         if not rounds or rounds[-1].draws < (0.5 if quick else 1 - _STALE) * panel.record.draws:
             return None
         latest = rounds[-1].fit
-        sound = [one for one in rounds[:-1] if not one.fit.findings and _agree(one.fit, latest)]
+        sound = [one for one in rounds[:-1] if total.sound(one.fit) and _agree(one.fit, latest)]
         if not sound:
             return latest
         values = [
@@ -97,7 +98,10 @@ class Rounds:
         self.spent, self._rounds = int(data["spent"]), []
         for draws, quick, fields, of_calls in data["rounds"]:
             overlap = fields["overlap"] and Overlap(*map(tuple, fields["overlap"]))
-            fit = Fit(**fields | {"findings": checks.restored(fields["findings"]), "overlap": overlap})
+            modes = tuple(
+                Mode(tuple(place), log_z, stderr, tuple(own)) for place, log_z, stderr, own in fields["modes"]
+            )
+            fit = Fit(**fields | {"findings": checks.restored(fields["findings"]), "overlap": overlap, "modes": modes})
             self._rounds.append(Round(int(draws), bool(quick), fit, float(of_calls)))
 
 

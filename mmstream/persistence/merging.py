@@ -55,6 +55,8 @@ def _joint_record(first: Record, second: Record) -> Record:
         setattr(record, name, getattr(first, name) + getattr(second, name))
     record.width = first.width or second.width
     record.findings = distinct(first.findings + second.findings)
+    for side in (first, second):
+        record.origins.absorb(side.origins)
     record.merged = first.runs + second.runs
     record.identity.follow(_stretches(first) + _stretches(second), first.identity.replayed or second.identity.replayed)
     return record

@@ -22,6 +22,7 @@ def accumulator(data: Tree) -> Tree:
         "discarded": 0,
         "width": space["width"] if space else 0,
         "identity": tally["identity"],
+        "origins": {"keys": ["unknown", "too"], "points": [[], []], "labels": []},
         "findings": findings_of(tally["caveats"]),
         "merged": [[run["name"], run["digests"]] for run in runs],
     }

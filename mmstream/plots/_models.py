@@ -1,4 +1,4 @@
-"""The panels for the Gamma-model posterior, and for a mixture's components."""
+"""The panels for the Gamma-model posterior, for separate modes, and for a mixture's components."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from mmstream.errors import InputError
 from mmstream.plots import _style as style
 from mmstream.plots._subject import Subject
 
-_MOST_LABELS = 12
+_MOST_LABELS, _MOST_MODES = 12, 8
 
 
 def posterior(ax: Axes, subject: Subject, method: str = "bayes") -> Axes:
@@ -38,6 +38,25 @@ def posterior(ax: Axes, subject: Subject, method: str = "bayes") -> Axes:
     ax.locator_params(axis="x", nbins=4)
     style.legend(ax)
     return style.stamp(ax, law.reliable)
+
+
+def modes(ax: Axes, subject: Subject) -> Axes:
+    estimate = subject.estimate
+    shown = [mode for mode in estimate.modes[:_MOST_MODES] if math.isfinite(mode.log_z)]
+    more = f", the first {len(shown)} of {len(estimate.modes)}" * (len(shown) < len(estimate.modes))
+    style.label(ax, f"Modes{more}", "log Z of the mode, with its error", "")
+    for row, mode in enumerate(shown):
+        colour, fill = style.colour(estimate.reliable), "full" if mode.chains else "none"
+        ax.errorbar(mode.log_z, row, xerr=mode.stderr, fmt="o", color=colour, fillstyle=fill, capsize=3)
+    ax.set_yticks(
+        range(len(shown)),
+        [f"{mode.where}\n{style.plain(mode.who, 32)}" for mode in shown],
+        fontsize=7,
+        **style.VERBATIM,
+    )
+    ax.set_ylim(len(shown) - 0.4, -0.6)
+    ax.locator_params(axis="x", nbins=4)
+    return style.stamp(ax, estimate.reliable)
 
 
 def components(

@@ -19,7 +19,9 @@ _WIDTH, _ROW, _LINE = 10.0, 3.0, 0.19
 def draw(figure: Figure, subject: Subject, title: str | None) -> Figure:
     estimate, options = subject.estimate, subject.accumulator.options
     panels: list[Callable[[Axes, Subject], Axes]] = [_traces.log_z, _traces.unseen]
-    if estimate.counts_states:
+    if estimate.modes:
+        panels.append(_models.modes)
+    elif estimate.counts_states:
         panels += [_checks.gap, _checks.visits]
     if estimate.overlap is not None:
         panels.append(lambda ax, subject: _overlap.overlap(ax, subject.estimate))

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any, TypeVar
 
-from mmstream.checks import maybe_continuous
+from mmstream.checks import maybe_continuous, one_start
 from mmstream.errors import InputError, MassConflictError
 from mmstream.estimators import anytime
 from mmstream.estimators.intervals import Fit, finish, interval
@@ -15,12 +15,15 @@ from mmstream.inputs.points import checked_points, unbounded
 from mmstream.inputs.settings import Settings
 from mmstream.persistence.interrupts import uninterrupted
 from mmstream.references.fitted.reference import FittedReference
+from mmstream.references.fitted.walls import Wall
 from mmstream.references.grid.reference import GridReference
+from mmstream.references.modes.splitting import Splitter
 from mmstream.references.protocol import Reference, Request
 from mmstream.references.seen.reference import SeenReference
 from mmstream.results import Estimate
 from mmstream.tally.keys import state_keys
 from mmstream.tally.record import Record
+from mmstream.tally.sample import stage_of, start_of
 from mmstream.tally.saved import require
 from mmstream.tally.tally import Tally
 
@@ -52,6 +55,8 @@ class Panel:
         self.record = record
         kinds = [kind for kind in REFERENCES if kind.suits(record.settings)]
         self.references = [kind(record) for kind in kinds if names is None or kind.NAME in names]
+        self.splitter = Splitter(self, _of_one_mode)
+        self._tight: tuple[object, bool] | None = None
 
     @property
     def census(self) -> Tally:
@@ -90,6 +95,7 @@ class Panel:
                 record.width = width
                 self._pass_on(batch)
                 record.identity.add(*opening, batch.counts)
+                record.origins.add(batch, settings.continuous)
                 record.draws += len(batch) if batch.counts is None else int(batch.counts.sum())
             record.skipped += batch.skipped
 
@@ -126,14 +132,35 @@ class Panel:
     def estimate(self, request: Request, level: float, at_all_times: bool) -> Estimate:
         reference = self.choose(request)
         fit = reference.fit(request)
-        return self.report(fit, level, reference.anytime_interval(fit, 1 - level) if at_all_times else None)
+        if split := self.splitter.mend(fit, request):
+            fit = split.fit
+        fit = fit.warned(*one_start.CHECK.when(math.isfinite(fit.log_z) and self._began_together(fit)))
+        bounds = anytime.boundary_interval if split else reference.anytime_interval
+        return self.report(fit, level, bounds(fit, 1 - level) if at_all_times else None)
+
+    def _began_together(self, fit: Fit) -> bool:
+        """Tell whether the draws are of chains that all began in one place. It is decided anew at each stage."""
+        record, origins = self.record, self.record.origins
+        if fit.of_parts or record.settings.draws == "independent" or fit.method not in ("recapture", "fitted"):
+            return False
+        fitted = [one for one in self.references if isinstance(one, FittedReference) and one.has_chains]
+        if not fitted or not fitted[0].samples or (starts := origins.rows) is None:
+            return fit.method == "recapture" and len(set(origins.keys)) == 1
+        key = stage_of(record.draws), len(starts)
+        if self._tight is None or self._tight[0] != key:
+            sample = fitted[0].samples[-1]
+            rows = sample.rows.before(start_of(stage_of(sample.length)))
+            late = rows.where(slice(len(rows.times) // 2, None, 1 + len(rows.times) // 512))
+            chained = len(starts) > 1 or fit.method == "recapture" or one_start.is_chain(rows.log_p)
+            self._tight = key, chained and one_start.is_tight(starts, late.points, record.settings.continuous)
+        return self._tight[1]
 
     def report(self, fit: Fit, level: float, at_all_times: tuple[float, float] | None = None) -> Estimate:
         """Put an interval on a fit, unless its anytime one is given, and add what is known of the draws."""
         record, states = self.record, self.census.table.size
         fit = fit.warned(*maybe_continuous.examine(fit.log_z, states)) if fit.floored else fit
         for reference in self.references:
-            fit = fit if fit.method in reference.METHODS else reference.review(fit)
+            fit = fit if fit.method in reference.METHODS and not fit.of_parts else reference.review(fit)
         findings = record.around(fit.findings, exact=fit.method == "exact")
         bounds = at_all_times or interval(fit, (1 - level) / 2)
         return finish(fit, findings, bounds, level, at_all_times is not None, record.draws, states)
@@ -168,3 +195,9 @@ class Panel:
         require(any(reference.census for reference in panel.references), "a reference is missing")
         require(panel.census.draws <= record.draws, "the counts do not add up to N")
         return panel
+
+
+def _of_one_mode(record: Record, walls: tuple[Wall, ...]) -> Panel:
+    panel = Panel(record, (SeenReference.NAME, FittedReference.NAME))
+    panel.one(FittedReference, "").walls = walls
+    return panel

@@ -6,6 +6,7 @@ from mmstream import checks
 from mmstream.checks import Findings, all_discarded, all_skipped, no_draws, replayed
 from mmstream.inputs.settings import Settings
 from mmstream.tally.identity import Identity
+from mmstream.tally.origins import Origins
 from mmstream.tally.saved import Saved, require
 
 
@@ -27,12 +28,12 @@ class Record(Saved):
     """
 
     FIELDS = ("draws", "skipped", "discarded", "width")
-    PARTS = ("identity",)
+    PARTS = ("identity", "origins")
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.draws = self.skipped = self.discarded = self.width = 0
-        self.identity = Identity()
+        self.identity, self.origins = Identity(), Origins()
         self.findings: Findings = ()
         self.merged: list[tuple[str, tuple[str, ...]]] = []
         self.conflicted = False

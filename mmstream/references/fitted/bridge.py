@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from mmstream._types import Floats
-from mmstream.checks import poor_overlap, wrong_density
+from mmstream.checks import Findings, poor_overlap, wrong_density
 from mmstream.estimators.intervals import Fit
 from mmstream.estimators.likeness import Cloud
 from mmstream.inputs.log_prob import LogProb
@@ -33,6 +33,10 @@ class Bridged(NamedTuple):
 
     fit: Fit
     of_calls: float
+
+    @classmethod
+    def unknown(cls, findings: Findings, method: str = "bridge") -> "Bridged":
+        return cls(Fit.unknown(method, findings), math.inf)
 
 
 def bridge(crossing: Crossing, log_prob: LogProb, calls: int, settings: Settings, rng: np.random.Generator) -> Bridged:
@@ -64,7 +68,7 @@ def with_stand_ins(crossing: Crossing, floor: float) -> Fit | None:
 
 def _joined(crossing: Crossing, samples: Cloud, gaps: Floats, method: str, floor: float) -> Bridged:
     """Solve for log Z, given log p - log h at new samples, of which ``samples`` are the first."""
-    unknown = Bridged(Fit.unknown(method, poor_overlap.examine(math.inf)), math.inf)
+    unknown = Bridged.unknown(poor_overlap.examine(math.inf), method)
     if not (len(gaps) > 1 and np.isfinite(gaps).any() and math.isfinite(crossing.log_z)):
         return unknown
     odds = math.log(crossing.effective / len(gaps))

@@ -16,6 +16,8 @@ from mmstream.estimators.chains.settled import Worth, log_mean
 from mmstream.estimators.intervals import Fit
 from mmstream.estimators.likeness import Cloud, Likeness
 from mmstream.references.fitted.folds import Folds
+from mmstream.references.fitted.model import Model
+from mmstream.references.fitted.walls import Wall, walled
 from mmstream.tally.runs import Scored
 from mmstream.tally.sample import Sample
 
@@ -70,7 +72,13 @@ class Crossing:
 
     def balanced(self) -> "Crossing":
         """Return the crossing that suits a bridge."""
-        models = tuple(model.balanced for model in self.folds.models)
+        return self._under(tuple(model.balanced for model in self.folds.models))
+
+    def walled(self, walls: Sequence[Wall]) -> "Crossing":
+        """Return the crossing whose models keep within some walls."""
+        return self._under(tuple(walled(model, walls, self.effective) for model in self.folds.models))
+
+    def _under(self, models: tuple[Model, ...]) -> "Crossing":
         if models == self.folds.models:
             return self
         return Crossing(self.space, self._samples, Folds(models, self.folds.splits))

@@ -34,12 +34,16 @@ class Cut(Model):
         return self.inner.width
 
     @property
-    def cut(self) -> float:
+    def _lost(self) -> float:
         return 1 - self.left / self.tried
 
     @property
+    def cut(self) -> float:
+        return self._lost
+
+    @property
     def variance(self) -> float:
-        return self.cut / self.left
+        return self._lost / self.left + self.inner.variance
 
     @property
     def stand_in(self) -> Callable[[Floats], Floats] | None:
@@ -52,11 +56,11 @@ class Cut(Model):
         return replace(self, left=left, tried=pieces * _PIECE)
 
     def _log_density(self, points: Floats) -> Floats:
-        return np.where(self.holds(points), self.inner.log_density(points) - math.log1p(-self.cut), -np.inf)
+        return np.where(self.holds(points), self.inner.log_density(points) - math.log1p(-self._lost), -np.inf)
 
     def _draw(self, count: int, rng: np.random.Generator) -> Floats:
         points = self.inner.draw(0, rng)
         while len(points) < count:
-            more = self.inner.draw(min(_PIECE, round((count - len(points)) / (1 - self.cut)) + 16), rng)
+            more = self.inner.draw(min(_PIECE, round((count - len(points)) / (1 - self._lost)) + 16), rng)
             points = np.vstack([points, more[self.holds(more)]])
         return points[:count]

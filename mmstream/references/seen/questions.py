@@ -13,7 +13,10 @@ from mmstream.errors import InputError, quote
 from mmstream.estimators.analysis import Analysis
 from mmstream.inputs.options import check_interval
 from mmstream.posterior.result import Posterior
+from mmstream.references.fitted.reference import FittedReference
+from mmstream.references.modes import total
 from mmstream.references.panel import Panel
+from mmstream.references.protocol import Request
 from mmstream.references.seen import queries
 from mmstream.references.seen.reference import SeenReference
 from mmstream.results import Estimate, Mean, SeenState
@@ -75,7 +78,16 @@ class StateQuestions(ABC):
 
     def mean(self, f: Callable[[Any], ArrayLike]) -> Mean:
         """Average ``f(state)``, a number or an array, under p/Z. It needs ``keep_states=True``."""
-        return queries.mean(self._analysed("mean"), f)
+        panel, request = self._settled(), Request()
+        plain = queries.mean(self._analysed("mean"), f)
+        split = panel.splitter.mend(panel.choose(request).fit(request), request)
+        if split is None or not total.sound(split.fit):
+            return plain
+        whole = panel.one(FittedReference, "mean")
+        given = whole.space.given(whole.samples, False)
+        parts = (part.panel.one(SeenReference, "mean").analysis for part in split.parts)
+        means = [queries.mean(part, lambda row: f(given(row[None])[0])) for part in parts]
+        return total.averaged(means, split.fits, panel.record.around(split.fit.findings))
 
     def anchored(
         self,

@@ -98,12 +98,12 @@ class SeenReference(Reference):
         return not own.findings and (bool(other.findings) or own.stderr < _WORTH_THE_RISK * other.stderr)
 
     def review(self, fit: Fit) -> Fit:
-        if fit.method not in _OF_A_MODEL or not (math.isfinite(fit.log_z) or fit.calls):
+        if not (fit.of_parts or fit.method in _OF_A_MODEL) or not (math.isfinite(fit.log_z) or fit.calls):
             return fit
         own, log_seen = self.fit(Request()), self.tally.spectrum.log_seen
         fit = replace(fit, log_seen=log_seen, missing=None, floored=True)
         fit = fit.warned(*below_seen.examine(fit.log_z, fit.stderr, log_seen))
-        if not math.isfinite(own.log_z) or few_repeats.CHECK.among(own.findings):
+        if fit.of_parts or not math.isfinite(own.log_z) or few_repeats.CHECK.among(own.findings):
             return fit
         if fit.calls and not own.findings and not fit.stderr < own.stderr:
             findings = (*checks.without(fit.findings, poor_overlap.CHECK), by_repeats.CHECK())

@@ -1,0 +1,10 @@
+"""Modes that no chain visited, and whose mass is known all the same."""
+
+from mmstream.checks import Check
+
+CHECK = Check(
+    "symmetric-modes",
+    "log p has an exact symmetry, and log Z includes the images of the chains' modes that no chain visited: {count} of "
+    "them. If only one labelling or sign is meant, make log p -inf for the others.",
+    note=True,
+)

@@ -1,0 +1,132 @@
+"""Climb from far starts in a continuous space, and weigh the peaks that are new."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice, zip_longest
+
+import numpy as np
+
+from mmstream._types import Floats, Mask
+from mmstream.references.modes.ground import Ground
+
+_MOST_CLIMBS, _MOST_STEPS, _MOST_SCREENED = 48, 60, 1000
+_FULL_WIDTH, _SAMPLES, _HOPELESS = 30, 48, 12.0
+_STEP, _WORST = 1e-4, 1e100
+
+
+class _ArrivedError(Exception):
+    """A climb has come to ground that is known, or has no calls left."""
+
+
+class Ellipsoid:
+    """A normal density over the free coordinates."""
+
+    def __init__(self, centre: Floats, factor: Floats, free: Mask) -> None:
+        self.centre, self.factor, self._free, self._inverse = centre, factor, free, np.linalg.inv(factor)
+        self.log_volume = float(np.linalg.slogdet(factor)[1]) + len(factor) * math.log(2 * math.pi) / 2
+
+    @classmethod
+    def around(cls, points: Floats, free: Mask) -> "Ellipsoid":
+        scales = points[:, free].std(axis=0) + 1e-150
+        correlations = np.atleast_2d(np.cov(points[:, free] / scales, rowvar=False)) + 1e-9 * np.eye(len(scales))
+        return cls(points.mean(axis=0), scales[:, None] * np.linalg.cholesky(correlations), free)
+
+    def squares(self, points: Floats) -> Floats:
+        return (((points - self.centre)[:, self._free] @ self._inverse.T) ** 2).sum(axis=1)
+
+    def moved(self, point: Floats, steps: Floats) -> Floats:
+        points = np.tile(point, (len(steps), 1))
+        points[:, self._free] += steps @ self.factor.T
+        return points
+
+    def log_density(self, points: Floats) -> Floats:
+        same = (points == self.centre)[:, ~self._free].all(axis=1)
+        return np.where(same, -self.squares(points) / 2 - self.log_volume, -np.inf)
+
+
+def climb(ground: Ground, images: Floats, free: Mask) -> None:
+    """Spend the calls that are left. Discrete coordinates, which are not ``free``, stay as each start has them."""
+    width, frame = int(free.sum()), Ellipsoid.around(ground.home.points, free)
+    known = [(Ellipsoid.around(cloud.points, free), cloud.points) for cloud in ground.clouds]
+    reached = [(shape, float(np.quantile(shape.squares(points), 0.7))) for shape, points in known]
+    for start in islice(_starts(ground, frame, images, free), _MOST_CLIMBS):
+        if ground.refuted or ground.left < 8 * (width + 1) + _SAMPLES:
+            return
+        with suppress(_ArrivedError):
+            peak, height = _ascend(ground, frame, start, reached)
+            shape = _shape(ground, frame, peak, height, free)
+            reached.append((shape, width))
+            if height + shape.log_volume > ground.log_z - _HOPELESS:
+                ground.weigh(peak, shape.moved(peak, ground.rng.standard_normal((_SAMPLES, width))), shape.log_density)
+
+
+def _starts(ground: Ground, frame: Ellipsoid, images: Floats, free: Mask) -> Iterator[Floats]:
+    """Take turns: an image; the far point that is highest for its distance; and a far point at random."""
+    home, rng, count = ground.home, ground.rng, min(_MOST_SCREENED, ground.left // 8)
+    spreads, shape = home.points.std(axis=0), (count, len(free))
+    far = home.best + spreads * 10 ** rng.uniform(0.5, 2, (count, 1)) * rng.standard_normal(shape)
+    far[::3] = ((abs(home.best) + spreads) * 1.5 * rng.standard_normal(shape))[::3]
+    for index, (low, high) in enumerate(ground.settings.bounds or ()):
+        if high - low < np.inf:
+            far[:, index] = rng.logistic(size=count)
+        elif low > -np.inf or high < np.inf:  # the coordinate is a log
+            far[:, index] = far[:, index].clip(*home.best[index] + np.array([-1, 1]) * max(5, 5 * spreads[index]))
+    kept = (rng.random(shape) < rng.random((count, 1))) & (np.arange(count) % 2 == 1)[:, None]
+    far = np.where(free, np.where(kept, home.best, far), home.points[rng.choice(len(home.points), count)])
+    log_p = ground.at(far)
+    far, log_p = far[log_p > -np.inf], log_p[log_p > -np.inf]
+    squares = frame.squares(far)
+    promise = np.where(squares > 4 * free.sum() + 16, (home.log_p.max() - log_p) / (1 + squares), np.inf)
+    turns = chain.from_iterable(zip_longest(images, far[np.argsort(promise)], far))
+    return (start for start in turns if start is not None)
+
+
+def _ascend(
+    ground: Ground, frame: Ellipsoid, start: Floats, reached: list[tuple[Ellipsoid, float]]
+) -> tuple[Floats, float]:
+    from scipy.optimize import minimize
+
+    width = len(frame.factor)
+    best = start, -math.inf
+
+    def loss(steps: Floats) -> tuple[float, Floats]:
+        nonlocal best
+        points = frame.moved(start, steps + np.vstack([np.zeros(width), _STEP * np.eye(width)]))
+        if ground.left < 4 * width + _SAMPLES or any(shape.squares(points[:1]) < most for shape, most in reached):
+            raise _ArrivedError
+        log_p = np.maximum(ground.at(points), -_WORST)
+        if log_p[0] > best[1]:
+            best = points[0], log_p[0]
+        if log_p[0] == -_WORST:  # a wall that the line search can back away from
+            return abs(best[1]) * 2 + 100, np.zeros(width)
+        return -log_p[0], np.where(log_p[1:] > -_WORST, log_p[0] - log_p[1:], 0) / _STEP
+
+    options = {"maxfun": _MOST_STEPS + 2 * width, "ftol": 0, "gtol": 0.02, "maxcor": 30}
+    with np.errstate(all="ignore"):
+        minimize(loss, np.zeros(width), jac=True, method="L-BFGS-B", options=options)
+    if best[1] == -_WORST:
+        raise _ArrivedError
+    return best
+
+
+def _shape(ground: Ground, frame: Ellipsoid, peak: Floats, height: float, free: Mask) -> Ellipsoid:
+    """Return Laplace's approximation, or only its diagonal where the rest is too dear or cannot matter."""
+    width = len(frame.factor)
+    axes = 0.3 * np.eye(width)
+    for _ in range(2):
+        drops = (height - ground.at(frame.moved(peak, np.vstack([axes, -axes])))).reshape(2, width)
+        edged = np.isinf(drops)
+        drops = np.where(edged, np.where(edged[::-1], 50.0, drops[::-1]), drops)
+        curvatures = drops.sum(axis=0).clip(1e-3, 1e6)
+        last, axes = axes, axes / np.sqrt(curvatures)
+    shape = Ellipsoid(peak, frame.factor @ axes, free)
+    first, second = np.triu_indices(width, 1)
+    hopeful = height + shape.log_volume > ground.log_z - _HOPELESS - 2 * width
+    if hopeful and width <= _FULL_WIDTH and ground.left > len(first) + _SAMPLES:
+        mixed = height - ground.at(frame.moved(peak, last[first] + last[second])) - drops[0, first] - drops[0, second]
+        hessian = np.eye(width)
+        hessian[second, first] = np.nan_to_num(mixed / np.sqrt(curvatures[first] * curvatures[second]), posinf=0)
+        sizes, turns = np.linalg.eigh(hessian.clip(-1, 1))
+        return Ellipsoid(peak, shape.factor @ (turns / np.sqrt(np.maximum(abs(sizes), 0.003))), free)
+    return shape

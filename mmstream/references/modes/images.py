@@ -1,0 +1,88 @@
+"""Try maps on the draws. An exact symmetry gives whole new modes, and a near one gives a mass or a start."""
+
+import math
+from collections.abc import Iterable
+from itertools import islice
+
+import numpy as np
+
+from mmstream._types import Floats
+from mmstream.checks import target_changed
+from mmstream.references.modes.ground import Cloud, Find, Ground
+from mmstream.references.modes.maps import Map
+
+_SCREEN_SHARE, _MOST_STARTS = 0.3, 24
+_LEAST_TESTS, _MOST_TESTS, _NEAR_TESTS = 24, 300, 32
+_WHOLLY, _MOST_CLOUDS = 0.995, 128
+
+
+def try_maps(ground: Ground, maps: Iterable[Map]) -> tuple[Floats, int]:
+    """Add the images under exact symmetries to the ground.
+
+    Return the best point's other images, the highest first; and the fewest draws on which a symmetry was tested.
+    """
+    home = ground.home
+    maps = list(islice(maps, int(_SCREEN_SHARE * ground.left)))
+    images = np.array([one(home.best[None])[0] for one in maps]).reshape(len(maps), len(home.best))
+    drops = home.log_p.max() - ground.at(images)
+    order = [place for place in np.argsort(abs(drops), kind="stable") if drops[place] < np.inf]
+    symmetries, starts, fewest = list[Map](), list[int](), _MOST_TESTS
+    for place in order:
+        level = not target_changed.differ(home.log_p.max(), home.log_p.max() - drops[place])
+        if (not level and len(starts) >= 3) or ground.refuted:
+            starts.append(place)
+            continue
+        if not any(ground.beyond(maps[place](cloud.points)).mean() > ground.least for cloud in _drawn(ground)):
+            continue
+        tests = min(_MOST_TESTS, ground.left // 4)
+        if (
+            level
+            and tests >= _LEAST_TESTS
+            and _is_exact(ground, maps[place], 8)
+            and _is_exact(ground, maps[place], tests)
+        ):
+            symmetries, fewest = [*symmetries, maps[place]], min(fewest, tests)
+            _close(ground, symmetries)
+        else:
+            starts.append(place)
+            _weigh(ground, maps[place])
+    return images[sorted(starts, key=drops.__getitem__)[:_MOST_STARTS]], fewest
+
+
+def _drawn(ground: Ground) -> list[Cloud]:
+    """The clouds of the chains' own draws come first."""
+    return ground.clouds[: 1 + max(cloud.source for cloud in ground.clouds)]
+
+
+def _is_exact(ground: Ground, one: Map, tests: int) -> bool:
+    """Test on draws of every mode and image, since a symmetry is used on all of them."""
+    points = np.vstack([cloud.points for cloud in ground.clouds])
+    log_p = np.concatenate([cloud.log_p for cloud in ground.clouds])
+    rows = ground.rng.choice(len(points), tests)
+    return not any(map(target_changed.differ, log_p[rows], ground.at(one(points[rows]))))
+
+
+def _close(ground: Ground, symmetries: list[Map]) -> None:
+    """Add images, and their images, for as long as each lies wholly apart from all the rest."""
+    for cloud in ground.clouds:
+        for one in symmetries:
+            image = cloud._replace(points=one(cloud.points))
+            outside = ground.beyond(image.points)
+            if outside.mean() > _WHOLLY and len(ground.clouds) < _MOST_CLOUDS:
+                ground.clouds.append(image)
+            elif outside.mean() > ground.least:
+                # With too many to list, take those left over to be as many again.
+                log_mass = ground.log_z if outside.mean() > _WHOLLY else cloud.log_z + math.log(outside.mean())
+                ground.finds.append(Find(log_mass, image.points[outside][cloud.log_p[outside].argmax()]))
+                return
+
+
+def _weigh(ground: Ground, one: Map) -> None:
+    """The mass of an image is Z times the mean of p there over p at the draws. The largest term is left out."""
+    home = ground.home
+    points = one(home.points)
+    rows = ground.rng.choice(len(points), _NEAR_TESTS)
+    if len(rows := rows[ground.beyond(points)[rows]]) > 1:
+        log_p = ground.at(points[rows])
+        log_ratio = np.logaddexp.reduce(np.sort(log_p - home.log_p[rows])[:-1]) - math.log(_NEAR_TESTS)
+        ground.finds.append(Find(home.log_z + float(log_ratio), points[rows[log_p.argmax()]]))
