@@ -6,6 +6,9 @@ BIN := $(VENV)/bin
 # The tests run one to a core, and threads inside NumPy would only fight over those.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
+# Many tests start a new Python, which without cached bytecode would compile every module again.
+PYTEST := $(ONE_THREAD) PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --dist worksteal
+
 .PHONY: demo test bench calibration
 
 demo: $(VENV)/.base
@@ -15,7 +18,7 @@ test: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(ONE_THREAD) $(BIN)/pytest -q -n auto --dist worksteal
+	$(PYTEST) -m "not slow"
 
 bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed
@@ -25,7 +28,8 @@ bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.peers_rows
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.peers_continuous
 
-calibration: $(VENV)/.base
+calibration: $(VENV)/.test
+	$(PYTEST) -m slow
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.calibration
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.evidence
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.rows
@@ -40,5 +44,5 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	@touch $@

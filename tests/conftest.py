@@ -11,6 +11,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Take the mark ``slow`` off the cases that it names in ``but``."""
+    for item in items:
+        if (
+            (mark := item.get_closest_marker("slow"))
+            and "but" in mark.kwargs
+            and item.callspec.id in mark.kwargs["but"]
+        ):
+            item.own_markers.remove(mark)
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of outside data sets, which are not ours to ship."""

@@ -33,16 +33,19 @@ TABLE = r"(\S+) ± (\S+) +(\S+)\n"
 
 
 @pytest.mark.parametrize(("name", "count"), [("ising_emcee.py", 1), ("gibbs_loop.py", 1), ("continuous_emcee.py", 2)])
+@pytest.mark.slow(but=["gibbs_loop.py-1", "continuous_emcee.py-2"])
 def test_estimates(run, name, count):
     agree(ESTIMATE, run(name), count)
 
 
+@pytest.mark.slow
 def test_a_lattice_with_no_repeats(run):
     *ours, exact = re.findall(r"log Z = ([\d.]+)(?: ± ([\d.]+))?", run("ising_32.py", 12))[-3:]
     for value, error in ours:
         assert abs(float(value) - float(exact[0])) < 4 * float(error) + 1e-4 < 0.03
 
 
+@pytest.mark.slow
 def test_free_energy(run, tmp_path):
     agree(TABLE, run("free_energy.py", tmp_path / "curve.png"), 12)
     assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")

@@ -20,7 +20,7 @@ def test_the_command_gives_the_library_s_estimate(run, draws):
     accumulator.update_many(states, draws.model.log_prob(states))
     result = run("estimate a.csv --json")
     assert (result.code, result.err) == (0, "")
-    assert list(result.json) == [field.name for field in dataclasses.fields(Estimate) if field.repr]
+    assert list(result.json) == [*(field.name for field in dataclasses.fields(Estimate) if field.repr), "modes"]
     assert result.json["interval"] == pytest.approx(accumulator.estimate().interval, abs=1e-9)
     assert draws.holds_truth(result.json)
     assert run("estimate a.csv").out == f"{accumulator.estimate()}\n"

@@ -7,6 +7,7 @@ from benchmarks.watching import run_to_tolerance, watch
 
 
 @pytest.mark.parametrize("target", [zipf, lambda: zipf(300, 1.0)], ids=["much unseen", "little unseen"])
+@pytest.mark.slow(but=["much unseen"])
 def test_the_anytime_interval_survives_constant_watching_and_the_ordinary_one_does_not(target):
     rng = np.random.default_rng(0)
     anytime, ordinary, widths = np.array([watch(target(), 20, rng) for _ in range(100)]).T
@@ -25,6 +26,7 @@ def test_the_forecast_is_within_a_factor_two_from_a_hundred_repeats_on(name, tol
     assert 0.5 < min(forecasts) / estimate.draws <= max(forecasts) / estimate.draws < 2
 
 
+@pytest.mark.slow
 def test_a_chain_is_covered_at_the_moment_it_stops():
     target = selection()
     chains = target.walk(30, 40_000, 1, np.random.default_rng(2))

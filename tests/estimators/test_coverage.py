@@ -17,6 +17,7 @@ FOUR = ["Ising 4x5", "Zipf", "variable selection", "log-normal"]
 
 
 @pytest.mark.parametrize("name", FOUR)
+@pytest.mark.slow(but=["Zipf"])
 def test_independent_draws(name):
     target = TARGETS[name]()
     estimates = [
@@ -30,6 +31,7 @@ def test_independent_draws(name):
 
 
 @pytest.mark.parametrize("method", [method for method in SeenReference.METHODS if method != "ipw"])
+@pytest.mark.slow(but=["rb-exact", "good-turing", "recapture"])
 def test_every_method_has_an_honest_error_bar(method):
     target = zipf()
     runs = target.sample((150, 1000), np.random.default_rng(2))
@@ -45,6 +47,7 @@ def test_the_interval_holds_when_almost_nothing_is_unseen():
 
 
 @pytest.mark.parametrize(("name", "steps"), list(zip(FOUR, [6000, 12_000, 1500, 6000], strict=True)))
+@pytest.mark.slow(but=["variable selection-1500"])
 def test_cold_started_chains(name, steps):
     target = TARGETS[name]()
     chains = target.walk(100, steps, 16, np.random.default_rng(4))
@@ -77,6 +80,7 @@ def test_other_layouts_of_chains(layout):
     assert result.flagged <= 0.15
 
 
+@pytest.mark.slow
 def test_four_merged_chains_have_half_the_error_bar_of_one():
     target = ising()
     singles = [

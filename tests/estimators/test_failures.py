@@ -62,6 +62,7 @@ def test_walkers_trapped_in_separate_modes(rng, start):
 
 @pytest.mark.parametrize("walkers", [4, 32, 64, 200])
 @pytest.mark.parametrize("arrange", [np.repeat, np.tile])
+@pytest.mark.slow(but=["repeat-4", "tile-64"])
 def test_modes_that_differ_only_in_size(rng, arrange, walkers):
     first, size = arrange([0, 5000], walkers // 2), arrange([5000, 50_000], walkers // 2)
     shape = 64_000 // walkers, walkers

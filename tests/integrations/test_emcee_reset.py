@@ -48,10 +48,8 @@ def test_walkers_that_were_lost_before_a_reset_raise_no_flag(reset):
         sampler.reset()
     sampler.run_mcmc(start(1, scale=1e-3), 1200)
     assert monitor.draws == 2200 * WALKERS
-    if reset:
-        assert_right(monitor.estimate(), 0.0)
-    else:
-        assert not monitor.estimate().reliable
+    assert_right(estimate := monitor.estimate(), 0.0)
+    assert ("stuck-chains" in {finding.code for finding in estimate.findings}) != reset
 
 
 @pytest.mark.parametrize("walkers", ["new", "kept with their old log_prob"])

@@ -60,6 +60,7 @@ def torn(folder, random_states):
     return not (whole and all(np.array_equal(attributes[f"random_state_{i}"], random_states[steps][i]) for i in (1, 2)))
 
 
+@pytest.mark.slow
 def test_fifty_kills_at_random_moments(tmp_path):
     steps, rng, folder = 700, np.random.default_rng(0), tmp_path / "run"
     random_states = [None, *(state.random_state for state in make().sample(start(), iterations=steps, **GO))]

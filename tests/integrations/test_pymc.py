@@ -69,6 +69,7 @@ def test_a_discrete_model_with_a_potential_matches_enumeration(spins, cores):
         pm.sample(5, tune=0, chains=1, model=model, callback=callback, **QUIET)
 
 
+@pytest.mark.slow
 def test_a_mixed_model_matches_its_closed_form(capsys):
     names = runpy.run_path(str(Path(__file__).parents[2] / "examples/pymc_evidence.py"), run_name="__main__")
     counts, rates = names["counts"], np.linspace(0.01, 20, 2000)[:, None, None]
@@ -140,7 +141,7 @@ def test_a_variational_fit_is_refused():
 
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("apart", [0.0, 20.0])
-def test_chains_run_one_after_another_are_compared(apart):
+def test_chains_run_one_after_another_are_compared_and_their_modes_added(apart):
     with pm.Model():
         pm.NormalMixture("x", [0.5, 0.5], [0.0, apart], 1.0)
         callback = Callback()
@@ -148,8 +149,9 @@ def test_chains_run_one_after_another_are_compared(apart):
     for chain in (0, 1):
         feed(callback, chain, ({"x": np.array(x)} for x in rng.normal(chain * apart, 1, 1500)))
     estimate = callback.estimate()
-    assert any("chains" in warning for warning in estimate.warnings) == bool(apart)
-    assert apart or abs(estimate.log_z) < 4 * estimate.stderr
+    assert sorted(mode.chains for mode in estimate.modes) == ([(0,), (1,)] if apart else [])
+    assert estimate.reliable
+    assert abs(estimate.log_z) < 4 * estimate.stderr < 0.1
 
 
 @pytest.mark.usefixtures("uncompiled")
@@ -175,6 +177,7 @@ PRIORS = {
 
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("prior", PRIORS.values(), ids=PRIORS)
+@pytest.mark.slow(but=["simplex", "softplus"])
 def test_a_transformed_prior_integrates_to_one(prior):
     with pm.Model():
         rvs = prior()

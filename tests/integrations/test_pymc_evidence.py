@@ -1,5 +1,6 @@
 import numpy as np
 import pymc as pm
+import pytest
 from scipy import stats
 
 import mmstream_pymc
@@ -7,6 +8,7 @@ import mmstream_pymc
 GROUPS, TRIALS = 30, 12
 
 
+@pytest.mark.slow
 def test_four_default_chains_are_enough_in_thirty_dimensions():
     successes = np.random.default_rng(0).integers(TRIALS + 1, size=GROUPS)
     truth = stats.betabinom.logpmf(successes, TRIALS, 2, 2).sum()

@@ -14,6 +14,7 @@ def test_crime(reference_data):
     assert estimate.log_z == pytest.approx(model.log_z, abs=0.02)
 
 
+@pytest.mark.slow
 def test_growth(reference_data):
     estimate = real_emcee.select(real_emcee.growth(reference_data), 10_000, seed=0)
     assert estimate.reliable
@@ -21,6 +22,7 @@ def test_growth(reference_data):
 
 
 @pytest.mark.parametrize(("regressor", "log_z"), [("x", -310.1282855), ("z", -301.7046021)])
+@pytest.mark.slow(but=["x--310.1282855"])
 def test_radiata_pine(reference_data, regressor, log_z):
     density = radiata_pine(reference_data, regressor)
     assert density.log_z == pytest.approx(log_z, abs=1e-6)

@@ -18,6 +18,7 @@ def assert_right(estimate, truth, method="fitted"):
 
 
 @pytest.mark.parametrize(("options", "method"), [({"full_support": True}, "fitted"), ({"extra_calls": 0.02}, "bridge")])
+@pytest.mark.slow(but=["options1-bridge"])
 def test_emcee(options, method):
     def log_prob(x):
         assert x.dtype == np.float64

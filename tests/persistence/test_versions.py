@@ -21,6 +21,14 @@ def unpacked(kind, folder, version=1):
     return folder / kind
 
 
+@pytest.fixture
+def _same_notes(version, monkeypatch):
+    """Version 1 does not record where the chains began, so it has no note on that."""
+    if version == 1:
+        monkeypatch.setattr("mmstream.references.panel.Panel._began_together", lambda *_: False)
+
+
+@pytest.mark.usefixtures("_same_notes")
 @pytest.mark.parametrize("kind", OPTIONS)
 @each_version
 def test_holds_its_stream_and_goes_on(kind, version, tmp_path):
@@ -70,6 +78,7 @@ def test_stored_rows_and_their_model_go_on(tmp_path):
             assert abs(estimate.log_z - COLOURS.log_z) < 4 * estimate.stderr < 0.1
 
 
+@pytest.mark.usefixtures("_same_notes")
 @each_version
 def test_an_emcee_run_goes_on(version, tmp_path):
     options = {"store": False, "skip_initial_state_check": True}

@@ -18,6 +18,7 @@ def covers(posterior, run):
     return low <= run.log_z <= high
 
 
+@pytest.mark.slow
 def test_bayes_covers_on_its_own_model_and_is_rarely_warned():
     rng = np.random.default_rng(0)
     runs = [simulate(rng, uniform(2000), 200, rate=0.5) for _ in range(700)]
@@ -39,6 +40,7 @@ def test_bayes_covers_on_its_own_model_and_is_rarely_warned():
     ],
     ids=["hot Ising", "cold Ising", "Zipf", "steep Zipf"],
 )
+@pytest.mark.slow(but=["hot Ising-True", "Zipf-False"])
 def test_a_missed_truth_is_warned(masses, draws, with_reference):
     rng = np.random.default_rng(1)
     warned = []
@@ -81,6 +83,7 @@ def test_the_reference_counts_only_when_it_can_be_trusted():
 
 
 @pytest.mark.parametrize("method", ["mixed", "mixed-profile", "mle"])
+@pytest.mark.slow(but=["mixed"])
 def test_a_fixed_alpha_is_flagged_where_it_matters(method):
     rng = np.random.default_rng(6)
 

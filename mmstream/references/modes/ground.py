@@ -71,7 +71,13 @@ class Ground:
 
     def beyond(self, points: Floats) -> Mask:
         """Tell which points of a cloud lie past all those of each known one, in the direction that parts the two."""
-        return np.all([~wall_between(cloud.points, points, 0.0).holds(points) for cloud in self.clouds], axis=0)
+        outside, centre = np.ones(len(points), bool), points[::16].mean(axis=0)
+        # The nearest cloud comes first, since it often leaves nothing to ask of the others.
+        for cloud in sorted(self.clouds, key=lambda cloud: math.dist(cloud.points[::16].mean(axis=0), centre)):
+            outside &= ~wall_between(cloud.points, points, 0.0).holds(points)
+            if not outside.any():
+                break
+        return outside
 
     def weigh(self, peak: Floats, samples: Floats, log_q: Callable[[Floats], Floats]) -> None:
         """Find the mass where a density q is higher than at any draw, from its samples less the weightiest."""

@@ -43,7 +43,7 @@ def weighty(parts: Sequence[Part], fits: Sequence[Fit]) -> list[bool]:
         points, log_p = _late(part)
         own = 0.0 if not part.panel.record.settings.continuous else -math.inf
         if part.panel.record.settings.continuous and len(points) > 2 * points.shape[1]:
-            own = np.linalg.slogdet(2 * np.pi * np.e * np.atleast_2d(np.cov(points, rowvar=False)))[1] / 2
+            own = np.linalg.slogdet(2 * math.pi * math.e * np.atleast_2d(np.cov(points, rowvar=False)))[1] / 2
         guess = max(log_p.mean() + max(log_volume, own), fit.log_z if math.isfinite(fit.log_z) else -math.inf)
         return bool(guess > log_z + _NEGLIGIBLE)
 

@@ -82,13 +82,19 @@ def a_constant_added_late_to_a_fit(faulty, rng):
     return taken(points, normal(points) + 0.1 * faulty * (np.arange(4000) > 3400)).estimate("fitted")
 
 
+def on_rings(radii, rng):
+    """Points on rings around one centre, which no plane parts, and their log p."""
+    noise, angles = rng.normal(size=radii.shape), rng.uniform(0, 2 * np.pi, radii.shape)
+    points = (radii + noise)[..., None] * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    return points, -(noise**2) / 2 - np.log(radii + noise)
+
+
 @case("chains-disagree")
-def chains_in_modes_of_one_height(faulty, rng):
-    points = rng.normal(size=(600, 8, 3))
-    return taken(points + 30 * faulty * (np.arange(8) % 2)[:, None], normal(points)).estimate("fitted")
+def chains_on_two_rings(faulty, rng):
+    return taken(*on_rings(np.tile([6, 6 + 20 * faulty], (600, 4)), rng)).estimate("fitted")
 
 
 @case("runs-never-meet")
-def merged_runs_in_two_places(faulty, rng):
-    first, second = rng.normal(size=(2, 2000, 3))
-    return taken(first).merge(taken(second + 30 * faulty, normal(second))).estimate("fitted")
+def merged_runs_on_two_rings(faulty, rng):
+    first, second = (taken(*on_rings(np.full(2000, radius), rng)) for radius in (6, 6 + 20 * faulty))
+    return first.merge(second).estimate("fitted")

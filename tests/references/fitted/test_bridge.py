@@ -29,7 +29,8 @@ def accumulator():
 
 def test_intervals_cover():
     rng = np.random.default_rng(1)
-    estimates = [drawn(rng).refine(notched, 1000, vectorize=True, seed=seed) for seed in range(30)]
+    calls = 1670  # 1,000 for the bridge, after the search for modes
+    estimates = [drawn(rng).refine(notched, calls, vectorize=True, seed=seed) for seed in range(30)]
     result = score(estimates, LOG_Z)
     assert result.covered >= 0.8
     assert result.flagged <= 0.1

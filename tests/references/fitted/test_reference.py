@@ -39,6 +39,7 @@ def test_a_badly_scaled_correlated_normal_is_exact(d):
 
 
 @pytest.mark.parametrize("name", ["skewed, rotated", "heavy tails", "bananas", "mild funnel, shuffled"])
+@pytest.mark.slow(but=["skewed, rotated"])
 def test_stretch_moves_on_shapes_that_no_normal_fits(name):
     density = HEALTHY[name](6)
     [run] = walked(density, 3000)
@@ -50,6 +51,7 @@ def test_stretch_moves_on_shapes_that_no_normal_fits(name):
 
 
 @pytest.mark.parametrize("name", ["four bounds", "slanted edge", "ball", "slanted notch", "central hole", "slab"])
+@pytest.mark.slow(but=["slanted edge", "central hole"])
 def test_undeclared_edges_are_right_or_flagged_and_right_with_calls(name):
     density = EDGED[name](5)
     [run] = walked(density, 4000)
@@ -61,6 +63,7 @@ def test_undeclared_edges_are_right_or_flagged_and_right_with_calls(name):
 
 
 @pytest.mark.parametrize("name", ["missing Jacobian", "left-out parameter", "improper: 1/x"])
+@pytest.mark.slow(but=["left-out parameter"])
 def test_mistakes_are_flagged(name):
     mistake = MISTAKES[name](4)
     [run] = walked(mistake.sampled, 1500)

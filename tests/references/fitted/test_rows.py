@@ -32,6 +32,7 @@ def right(estimate, truth, within):
     ],
     ids=["Ising", "ordered Ising", "sticky glass", "Potts", "mixed sizes", "factors of three"],
 )
+@pytest.mark.slow(but=["sticky glass", "mixed sizes", "factors of three"])
 def test_right_with_and_without_calls(make):
     system = make()
     accumulator = accumulate(*system.draws(0, 12_800), full_support=True)
@@ -43,6 +44,7 @@ def test_right_with_and_without_calls(make):
     assert plain.missing_fraction == pytest.approx(1 - seen, abs=0.05 * seen + 1e-12)
 
 
+@pytest.mark.slow
 def test_intervals_cover():
     system = targets.of_field(targets.band(40, 5, 3, (2,), 0.4, 25))
     runs = [accumulate(*system.draws(seed, 3200)) for seed in range(12)]
@@ -63,6 +65,7 @@ def test_intervals_cover():
     ],
     ids=["hard squares", "clauses", "fixed sum", "even sum", "permutations", "knapsack"],
 )
+@pytest.mark.slow(but=["hard squares", "clauses", "fixed sum", "even sum"])
 def test_a_false_promise_is_flagged_and_calls_are_right(make):
     system = make()
     accumulator = accumulate(*system.draws(0, 6400), full_support=True)
@@ -70,6 +73,7 @@ def test_a_false_promise_is_flagged_and_calls_are_right(make):
     assert right(accumulator.refine(system.log_prob, 5000, vectorize=True), system.log_z, 0.3)
 
 
+@pytest.mark.slow
 def test_nearly_locked_spins_do_not_mislead_the_couplings():
     glass = Field.spin_glass((6, 12), beta=0.6, seed=3)
     bonds = [(own, table) for own, table in glass.factors if len(own) == 2]

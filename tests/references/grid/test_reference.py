@@ -22,6 +22,7 @@ def normal(points):
 
 
 @pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.slow(but=["banana", "against a declared bound"])
 def test_stretch_moves_from_a_small_ball(name):
     density = TARGETS[name]()
     results = estimates(density, 8, 5000)
@@ -33,6 +34,7 @@ def test_stretch_moves_from_a_small_ball(name):
     assert score(results, density.log_z + 0.15).covered == 0
 
 
+@pytest.mark.slow
 def test_edges_that_no_bounds_can_declare_add_no_bias():
     def triangle(x):
         return np.where((x > 0).all(axis=-1) & (x.sum(axis=-1) < 1), 0.0, -np.inf)
@@ -57,6 +59,7 @@ def test_edges_that_no_bounds_can_declare_add_no_bias():
     ],
     ids=["hole", "notch", "slant"],
 )
+@pytest.mark.slow(but=["hole"])
 def test_edges_that_the_fence_misses_are_flagged(inside, dimensions):
     density = Density(lambda x: np.where(inside(x), normal(x), -np.inf), math.nan, np.full(dimensions, -0.5))
     assert not any(estimate.reliable for estimate in estimates(density, 3, 5000))

@@ -49,6 +49,7 @@ def test_all_labellings_of_a_mixture_are_added(shape):
     assert abs(estimate.log_z - math.log(6 * (2 * math.pi) ** 3)) < 4 * estimate.stderr < 0.05
 
 
+@pytest.mark.slow
 def test_too_many_images_to_list_are_flagged():
     assert "missed-mode" in refined(around(np.full(9, 8.0), lambda x: -((abs(x) - 8) ** 2).sum(axis=-1) / 2, 0)).codes
 

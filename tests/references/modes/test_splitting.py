@@ -49,6 +49,7 @@ def test_the_modes_are_shown(three, tmp_path, capsys):
 
 
 @pytest.mark.parametrize("distance", [3, 6.5])
+@pytest.mark.slow(but=["3"])
 def test_peaks_that_overlap_or_are_crossed_count_once(distance):
     run = targets.approaching(distance, 0)
     assert right(run.accumulator().estimate(), run.log_z)
