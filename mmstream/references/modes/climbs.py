@@ -8,9 +8,10 @@ from itertools import chain, islice, zip_longest
 import numpy as np
 
 from mmstream._types import Floats, Mask
+from mmstream.inputs.points import bounded
 from mmstream.references.modes.ground import Ground
 
-_MOST_CLIMBS, _MOST_STEPS, _MOST_SCREENED = 48, 60, 1000
+_MOST_CLIMBS, _MOST_STEPS, _MOST_SCREENED = 48, 60, 4000
 _FULL_WIDTH, _SAMPLES, _HOPELESS = 30, 48, 12.0
 _STEP, _WORST = 1e-4, 1e100
 
@@ -32,8 +33,11 @@ class Ellipsoid:
         correlations = np.atleast_2d(np.cov(points[:, free] / scales, rowvar=False)) + 1e-9 * np.eye(len(scales))
         return cls(points.mean(axis=0), scales[:, None] * np.linalg.cholesky(correlations), free)
 
+    def steps(self, points: Floats) -> Floats:
+        return (points - self.centre)[:, self._free] @ self._inverse.T
+
     def squares(self, points: Floats) -> Floats:
-        return (((points - self.centre)[:, self._free] @ self._inverse.T) ** 2).sum(axis=1)
+        return (self.steps(points) ** 2).sum(axis=1)
 
     def moved(self, point: Floats, steps: Floats) -> Floats:
         points = np.tile(point, (len(steps), 1))
@@ -63,23 +67,43 @@ def climb(ground: Ground, images: Floats, free: Mask) -> None:
 
 def _starts(ground: Ground, frame: Ellipsoid, images: Floats, free: Mask) -> Iterator[Floats]:
     """Take turns: an image; the far point that is highest for its distance; and a far point at random."""
-    home, rng, count = ground.home, ground.rng, min(_MOST_SCREENED, ground.left // 8)
+    home, rng, bounds = ground.home, ground.rng, ground.settings.bounds or ()
+    boxed = bool(bounds) and all(high - low < np.inf for low, high in bounds)
+    # A narrow peak is found only from a point in its small basin, and in a box there is a fair chance to hit one.
+    count = min(_MOST_SCREENED, ground.left // (2 if boxed else 8))
     spreads, shape = home.points.std(axis=0), (count, len(free))
     far = home.best + spreads * 10 ** rng.uniform(0.5, 2, (count, 1)) * rng.standard_normal(shape)
     far[::3] = ((abs(home.best) + spreads) * 1.5 * rng.standard_normal(shape))[::3]
-    for index, (low, high) in enumerate(ground.settings.bounds or ()):
-        if high - low < np.inf:
-            far[:, index] = rng.logistic(size=count)
+    for index, (low, high) in enumerate(bounds):
+        if high - low < np.inf:  # every other point keeps nearer to the middle
+            far[:, index] = rng.logistic(size=count) * np.where(np.arange(count) % 2, 1, 0.5)
         elif low > -np.inf or high < np.inf:  # the coordinate is a log
             far[:, index] = far[:, index].clip(*home.best[index] + np.array([-1, 1]) * max(5, 5 * spreads[index]))
-    kept = (rng.random(shape) < rng.random((count, 1))) & (np.arange(count) % 2 == 1)[:, None]
+    kept = (rng.random(shape) < rng.random((count, 1))) & (np.arange(count) % (8 if boxed else 2) == 1)[:, None]
     far = np.where(free, np.where(kept, home.best, far), home.points[rng.choice(len(home.points), count)])
     log_p = ground.at(far)
     far, log_p = far[log_p > -np.inf], log_p[log_p > -np.inf]
-    squares = frame.squares(far)
-    promise = np.where(squares > 4 * free.sum() + 16, (home.log_p.max() - log_p) / (1 + squares), np.inf)
-    turns = chain.from_iterable(zip_longest(images, far[np.argsort(promise)], far))
+    away = frame.squares(far) > 4 * free.sum() + 16
+    promising = far[away][np.argsort(_falls(ground, far[away], log_p[away], free))]
+    turns = chain.from_iterable(zip_longest(images, promising, far))
     return (start for start in turns if start is not None)
+
+
+def _falls(ground: Ground, far: Floats, log_p: Floats, free: Mask) -> Floats:
+    """Return how far log p has fallen at each point, over the fall that is usual in its direction and at its distance.
+
+    This is in the user's coordinates, since the map that removes a bound stretches the tails.
+    """
+    (draws, at_draws), (points, at_points) = (bounded(one, ground.settings) for one in (ground.home.points, far))
+    falls = (ground.home.log_p - at_draws).max() - (log_p - at_points)
+    steps = Ellipsoid.around(draws, free).steps(points)
+    squares = 1 + (steps**2).sum(axis=1)
+    ratios, (first, second) = np.nan_to_num(falls / squares, nan=np.inf), np.triu_indices(steps.shape[1])
+    if len(far) < 8 * (len(first) + steps.shape[1]) or not np.isfinite(squares).all():
+        return ratios
+    units, logs = steps / np.sqrt(squares)[:, None], np.log(ratios.clip(1e-9, 1e9))
+    terms = np.column_stack([units[:, first] * units[:, second], units, np.log(squares), np.ones(len(far))])
+    return logs - terms @ np.linalg.lstsq(terms, logs, rcond=None)[0]
 
 
 def _ascend(
