@@ -4,14 +4,15 @@ import argparse
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import NoReturn
 
 from mmstream import __version__
 from mmstream.accumulator import MassAccumulator
 from mmstream.errors import InputError
 from mmstream.readers.messages import show
-from mmstream.readers.options import ReadOptions
+from mmstream.readers.options import Bound, ReadOptions
+from mmstream.readers.taken import Taken
 from mmstream.references.panel import methods
 
 _COMMANDS = {
@@ -31,7 +32,6 @@ class Request:
     reading: ReadOptions
     draws: str
     continuous: bool
-    bounds: list[tuple[float, float]] | None
     discrete: list[int]
     """From 0, as the library counts."""
     full_support: bool
@@ -40,19 +40,44 @@ class Request:
     json: bool
     checkpoint: str | None
     output: str
+    told: set[Taken] = field(default_factory=set)
+    """The accounts of other tools' files that have been printed."""
 
-    def accumulator(self, from_emcee: bool = False) -> MassAccumulator:
+    @property
+    def bounds(self) -> tuple[tuple[float, float], ...] | None:
+        """The bounds of a plain file's coordinates."""
+        given, state = self.reading.bounds, self.reading.state
+        if not given or given[0].name is None:
+            return tuple((bound.low, bound.high) for bound in given) or None
+        named = {bound.name: (bound.low, bound.high) for bound in given}
+        if unknown := [name for name in named if name not in state]:
+            raise InputError(f"--bounds names {show(unknown[0])}, which is not among the columns of --state.")
+        return tuple(named.get(column, (-math.inf, math.inf)) for column in state)
+
+    def accumulator(self, from_emcee: bool = False, taken: Taken | None = None) -> MassAccumulator:
         """Return an empty accumulator. Read as independent, emcee's rejected moves would look like repeats."""
         if from_emcee and self.draws == "independent":
             raise InputError("an emcee file holds Markov chains; leave out --draws independent.")
         draws = "markov" if from_emcee else self.draws
+        if taken is not None:
+            self.check_continuous(f"for the continuous parameters of a {taken.layout} file")
+        elif not self.continuous and (self.reading.bounds or self.discrete):
+            raise InputError("--bounds and --discrete describe a continuous space; give --continuous as well.")
+        elif self.reading.density_of == "unconstrained":
+            raise InputError("--density-of is for ArviZ files; in a plain table, subtract the log Jacobian from log p.")
         return MassAccumulator(
             draws=draws,
-            continuous=self.continuous,
-            bounds=self.bounds,
+            continuous=self.continuous or taken is not None,
+            bounds=self.bounds if taken is None else taken.limits,
             discrete=self.discrete,
             full_support=self.full_support,
         )
+
+    def check_continuous(self, occasion: str) -> None:
+        if self.full_support:
+            raise InputError(f"--full-support is for rows of whole numbers; leave it out {occasion}.")
+        if self.method not in ("auto", "fitted", "recapture"):
+            raise InputError(f"--method {self.method} is for discrete states; leave it out {occasion}.")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -65,14 +90,10 @@ class _Parser(argparse.ArgumentParser):
 def parse(argv: Sequence[str]) -> Request:
     given = vars(_parser().parse_args(_with_signs_attached(argv)))
     given = {"tolerance": None, "json": False, "checkpoint": None, "output": "", **given}
-    columns = {field.name: given.pop(field.name) for field in fields(ReadOptions) if field.name != "numeric"}
+    columns = {flag.name: given.pop(flag.name) for flag in fields(ReadOptions) if flag.name != "numeric"}
     request = Request(reading=ReadOptions(numeric=given["continuous"], **columns), **given)
-    if not request.continuous and (request.bounds or request.discrete):
-        raise InputError("--bounds and --discrete describe a continuous space; give --continuous as well.")
-    if request.continuous and request.full_support:
-        raise InputError("--full-support is for rows of whole numbers; leave it out with --continuous.")
-    if request.continuous and request.method not in ("auto", "fitted", "recapture"):
-        raise InputError(f"--method {request.method} is for discrete states; leave it out with --continuous.")
+    if request.continuous:
+        request.check_continuous("with --continuous")
     return request
 
 
@@ -127,7 +148,14 @@ def _add_sampler_flags(command: _Parser) -> None:
     )
     add("--full-support", action="store_true", help="states are rows of whole numbers, and none is forbidden")
     add("--continuous", action="store_true", help="states are points, and log p is a log density")
-    add("--bounds", metavar="LOW:HIGH,...", type=_bounds, help="one pair a coordinate; an empty end is open")
+    add(
+        "--bounds",
+        metavar="LOW:HIGH,...",
+        type=_bounds,
+        default=(),
+        help="one pair a coordinate, or NAME=LOW:HIGH for some; an empty end is open. For Stan: the constraints",
+    )
+    add("--density-of", choices=("saved", "unconstrained"), help="the values that an ArviZ file's lp is the density of")
     add("--discrete", metavar="N", type=_coordinate, nargs="+", default=[], help="discrete coordinates, from 1")
 
 
@@ -146,7 +174,9 @@ def _add_file_flags(command: _Parser) -> None:
     add("--beta", metavar="B", type=float, help="the inverse temperature, for --energy")
     add("--count", metavar="COL", help="how often it was drawn (default: count, if there)")
     add("--chain", metavar="COL", help="the chain or walker (default: chain, if there)")
+    add("--ignore", metavar="COL", nargs="+", action="extend", help="columns that are no parameters and no weights")
     add = command.add_argument_group("files that could be read in two ways").add_argument
+    add("--layout", choices=("auto", "plain"), default="auto", help="plain reads another tool's file as any table")
     add("--delimiter", metavar="SIGN", help="tab, space, or a sign such as ';'")
     add("--decimal", metavar="MARK", help="'.' or ','")
     add("--encoding", metavar="NAME", help="such as cp1252")
@@ -173,17 +203,19 @@ def _tolerance(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{show(text)} is no positive error in log Z, such as 0.01")
 
 
-def _bounds(text: str) -> list[tuple[float, float]]:
+def _bounds(text: str) -> tuple[Bound, ...]:
     try:
-        ends = [[end.strip() for end in pair.split(":")] for pair in text.split(",")]
-        bounds = [(float(low or "-inf"), float(high or "inf")) for low, high in ends]
-        if all(low < high for low, high in bounds):
-            return bounds
+        bounds = []
+        for name, _, pair in (entry.rpartition("=") for entry in text.split(",")):
+            low, high = (end.strip() for end in pair.split(":"))
+            bounds.append(Bound(name.strip() or None, float(low or "-inf"), float(high or "inf")))
+        if all(bound.low < bound.high for bound in bounds) and len({bound.name is None for bound in bounds}) == 1:
+            return tuple(bounds)
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(
         f"{show(text)} cannot be used; give LOW:HIGH with LOW < HIGH for each coordinate, joined by commas, and "
-        "leave an open end empty, as in '0:,-1:1,:'"
+        "leave an open end empty, as in '0:,-1:1,:'; or put a name before every pair, as in 'sigma=0:,rho=-1:1'"
     )
 
 

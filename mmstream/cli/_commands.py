@@ -57,7 +57,7 @@ def _conclude(run: Run, path: str | None, request: Request) -> Exit:
     result = run.estimate(request)
     if path is not None:
         run.save(path, request.command)
-    show(result, request.json)
+    show(result, request.json, run.read_as)
     return verdict(result, request.tolerance)
 
 

@@ -11,6 +11,7 @@ from mmstream.cli._output import say
 from mmstream.errors import InputError
 from mmstream.monitor import Monitor
 from mmstream.readers.batch import Batch
+from mmstream.readers.taken import Taken
 
 
 def from_emcee(batch: Batch) -> bool:
@@ -21,7 +22,7 @@ def inspect(batch: Batch, request: Request, first: bool) -> None:
     """Print a batch's notices, and see that its states are of the kind that the flags say."""
     for notice in batch.notices:
         say(notice)
-    if request.continuous:
+    if request.continuous or batch.taken:
         width = np.size(batch.states[0])
         if any(index >= width for index in request.discrete) or len(set(request.discrete)) >= width:
             raise InputError(
@@ -52,8 +53,19 @@ def _has_fractions(state: Any) -> bool:
     return any(isinstance(value, float | np.floating) and value % 1 != 0 for value in values)
 
 
+def tell(taken: Taken, source: str, told: set[Taken]) -> None:
+    """Say how another tool's file is read, unless that has just been said of its sibling."""
+    say(f"{source}: read as {taken.layout}{', as above.' if taken in told else ':'}")
+    for line in () if taken in told else taken.lines:
+        say(line)
+    told.add(taken)
+
+
 def feed(monitor: Monitor, batch: Batch, user_state: Any = None) -> None:
     """Add the whole batch together with ``user_state``, or neither."""
+    accumulator = monitor.accumulator
+    if not set(batch.findings) <= set(accumulator.findings):
+        accumulator.findings += batch.findings
     try:
         monitor(batch.states, batch.log_p, counts=batch.counts, chain=batch.chain, user_state=user_state)
     except InputError as error:

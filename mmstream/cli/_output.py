@@ -4,6 +4,7 @@ import json
 import math
 import re
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from enum import IntEnum
@@ -12,6 +13,7 @@ from typing import Any
 from tqdm import tqdm
 
 from mmstream.readers.messages import printable
+from mmstream.readers.taken import Taken
 from mmstream.results import Estimate, Mode
 
 
@@ -78,9 +80,16 @@ def worded(estimate: Estimate) -> Estimate:
     return replace(estimate, warnings=warnings, notes=notes)
 
 
-def show(estimate: Estimate, as_json: bool) -> None:
+def account(source: str, taken: Taken) -> dict[str, Any]:
+    """Say how another tool's file was read, in JSON's values."""
+    return {"file": source} | {name: _json_value(value) for name, value in taken._asdict().items()}
+
+
+def show(estimate: Estimate, as_json: bool, read_as: Sequence[dict[str, Any]] = ()) -> None:
     estimate = worded(estimate)
     fields = {name: _json_value(value) for name, value in asdict(estimate).items() if name not in _NOT_IN_JSON}
+    if read_as:
+        fields["read_as"] = list(read_as)
     if sys.stdout is not None:
         tqdm.write(json.dumps(fields, allow_nan=False) if as_json else str(estimate), file=sys.stdout)
         sys.stdout.flush()

@@ -1,13 +1,14 @@
 """Read one finished file into a run."""
 
+import itertools
 import os
 from collections.abc import Iterator, Sequence
 
 from tqdm import tqdm
 
 from mmstream.cli._arguments import Request
-from mmstream.cli._feed import feed, inspect
-from mmstream.cli._output import on_terminal, say
+from mmstream.cli._feed import feed, from_emcee, inspect, tell
+from mmstream.cli._output import account, on_terminal, say
 from mmstream.cli._rounding import Rounding
 from mmstream.cli._runs import Run, load
 from mmstream.cli._sources import Fingerprint, Source
@@ -30,12 +31,18 @@ def read_run(path: str, request: Request, known: Sequence[Source] = ()) -> tuple
 
     # The history follows --method only where it is kept, since the exact methods are slow.
     traced = request.command == "plot" or request.checkpoint is not None
-    monitor = Monitor(request.accumulator(kind == "hdf5"), method=request.method if traced else "auto")
+    batches = _with_progress(read(path, request.reading), path, kind == "stream")
+    first = next(batches, None)
+    taken = None if first is None else first.taken
+    accumulator = request.accumulator(kind == "hdf5" if first is None else from_emcee(first), taken)
+    monitor = Monitor(accumulator, method=request.method if traced else "auto")
+    if taken is not None:
+        tell(taken, name, request.told)
     fingerprint, rounding, ordered = Fingerprint(path, known), Rounding(), True
-    for number, batch in enumerate(_with_progress(read(path, request.reading), path, kind == "stream")):
+    for number, batch in enumerate(itertools.chain([] if first is None else [first], batches)):
         inspect(batch, request, first=number == 0)
         # The first rows of a table of counts are no sample, so they have no history.
-        ordered = ordered and (batch.counts is None or request.draws == "markov" or request.continuous)
+        ordered = ordered and (batch.counts is None or request.draws == "markov" or request.continuous or bool(taken))
         for piece in _cut_at_checks(batch, monitor) if ordered else [batch]:
             feed(monitor, piece)
         fingerprint.add(batch)
@@ -46,14 +53,19 @@ def read_run(path: str, request: Request, known: Sequence[Source] = ()) -> tuple
     if monitor.accumulator.skipped:
         say(f"{name}: skipped {monitor.accumulator.skipped:,} draws whose mass is 0.")
     sources = (fingerprint.source,) if monitor.draws else ()
-    return Run(monitor.accumulator, sources, rounding, monitor.history if ordered else ()), fingerprint.begins_with
+    history, read_as = monitor.history if ordered else (), () if taken is None else (account(name, taken),)
+    return Run(monitor.accumulator, sources, rounding, history, read_as=read_as), fingerprint.begins_with
 
 
 def _from_checkpoint(path: str, request: Request) -> Run:
     run = load(path)
-    held, asked, usual = run.accumulator.options, request.accumulator().options, {"draws": "auto"}
-    for name in ("draws", "continuous", "bounds", "discrete", "full_support"):
-        if asked[name] and asked[name] not in (usual.get(name), held[name]):
+    held, usual = run.accumulator.options, {"draws": "auto"}
+    asked = {name: getattr(request, name) for name in ("draws", "continuous", "full_support")}
+    asked["discrete"] = tuple(sorted(set(request.discrete)))
+    # Bounds of another tool's run may go by names that only its file knows.
+    asked["bounds"] = None if run.read_as else request.bounds
+    for name, value in asked.items():
+        if value and value not in (usual.get(name), held[name]):
             raise InputError(
                 f"{source_name(path)} is a checkpoint that was not made with this --{name.replace('_', '-')}, and its "
                 "draws cannot be read anew. Leave out the flag, or give the file of draws."

@@ -28,6 +28,8 @@ class Run:
     history: tuple[Estimate, ...] = ()
     writer: str | None = None
     """The command that wrote the checkpoint from which this was loaded."""
+    read_as: tuple[dict[str, Any], ...] = ()
+    """How each file of another tool was read."""
 
     def estimate(self, request: Request) -> Estimate:
         # Whoever gives a tolerance looks again and again.
@@ -38,7 +40,8 @@ class Run:
         history = History()
         for estimate in self.history:
             history.add(estimate)
-        state = {STATE_KEY: {"writer": writer, "rounding": self.rounding, "sources": self.sources}}
+        own = {"writer": writer, "rounding": self.rounding, "sources": self.sources, "read_as": self.read_as}
+        state = {STATE_KEY: own}
         draws = self.accumulator.N + self.accumulator.skipped
         # As a Monitor writes it. One cannot be given a finished accumulator together with an existing file.
         monitor = {"history": history.dump(), "rounds": Rounds().dump(), "user_state": state, "user_state_at": draws}
@@ -61,9 +64,10 @@ def load(path: str) -> Run:
         state = own_state(monitor)
         sources = tuple(Source(*source) for source in state.get("sources", ()))
         rounding = Rounding(*state.get("rounding", ()))
+        read_as = tuple(map(dict, state.get("read_as", ())))
     if not sources and accumulator.N:
         sources = (Source.of_checkpoint(path, accumulator),)
-    return Run(accumulator, sources, rounding, monitor.history, state.get("writer"))
+    return Run(accumulator, sources, rounding, monitor.history, state.get("writer"), read_as)
 
 
 def load_if_there(path: str | None) -> Run | None:
@@ -90,11 +94,18 @@ def join(first: Run | None, second: Run) -> Run:
                 f"{source.name} holds the same draws as {twin.name}. Counted twice they would look like repeats "
                 "and lower Z; give each run once."
             )
+    kinds = {tuple(account.get("parameters", ())) for account in first.read_as + second.read_as}
+    if len(kinds) > 1:
+        raise MergeError(
+            f"{names(second.sources)} has other parameters than {names(first.sources)}, or has them in another order. "
+            "Only runs of one model can be merged; mmstream compare takes several."
+        )
     try:
         accumulator = first.accumulator.merge(second.accumulator)
     except MergeError as error:
         raise MergeError(f"{names(second.sources)} cannot be merged with {names(first.sources)}: {error}") from None
-    return Run(accumulator, first.sources + second.sources, first.rounding.plus(second.rounding))
+    sources, read_as = first.sources + second.sources, first.read_as + second.read_as
+    return Run(accumulator, sources, first.rounding.plus(second.rounding), read_as=read_as)
 
 
 def names(sources: Sequence[Source]) -> str:

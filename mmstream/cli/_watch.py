@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from mmstream.accumulator import MassAccumulator
 from mmstream.cli._arguments import Request
-from mmstream.cli._feed import feed, from_emcee, inspect
-from mmstream.cli._output import Exit, say, show, stop_code, verdict
+from mmstream.cli._feed import feed, from_emcee, inspect, tell
+from mmstream.cli._output import Exit, account, say, show, stop_code, verdict
 from mmstream.cli._rounding import Rounding
 from mmstream.cli._runs import STATE_KEY, own_state
 from mmstream.errors import CheckpointError
@@ -18,6 +19,7 @@ from mmstream.persistence.paths import absolute, leads_to, relative
 from mmstream.readers.batch import Batch
 from mmstream.readers.follow.follower import Follower
 from mmstream.readers.formats import source_name
+from mmstream.readers.taken import Taken
 from mmstream.results import Estimate
 
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.005, 0.25
@@ -40,7 +42,7 @@ def watch(request: Request) -> Exit:
     saved = session.save()
     result = session.estimate()
     if not (request.json and session.shown == result.draws):
-        show(result, request.json)
+        show(result, request.json, session.read_as)
     if not saved:
         return Exit.BAD_INPUT
     return verdict(result, request.tolerance) if code is None else code
@@ -53,6 +55,8 @@ class _Session:
         self._rounding = Rounding()
         self._fed = False
         self._counted_rows = 0
+        self._taken: Taken | None = None
+        self.read_as: list[dict[str, Any]] = []
         self.shown: int | None = None
         """The number of draws in the last line of JSON."""
         self.monitor = self._monitor(None)
@@ -62,7 +66,7 @@ class _Session:
     def _monitor(self, first: Batch | None) -> Monitor:
         request = self._request
         return Monitor(
-            None if first is None else request.accumulator(from_emcee(first)),
+            None if first is None else request.accumulator(from_emcee(first), first.taken),
             checkpoint=request.checkpoint,
             progress=not request.json,
             tolerance=request.tolerance,
@@ -94,14 +98,20 @@ class _Session:
                 was, now = source_name(state["file"][0]), source_name(self._path)
                 raise CheckpointError(f"checkpoint {path} follows {was}, not {now}. {remedy}")
             self._rounding, position = Rounding(*state["rounding"]), dict(state["position"])
-            asked = self._request.accumulator(position["kind"] == "hdf5").options
-        for name, value in self.monitor.accumulator.options.items():
-            if value != asked[name]:
-                raise CheckpointError(
-                    f"checkpoint {path} was made with another --{name}. Give the same flags, or another path."
-                )
+            self.read_as, is_hdf5 = list(map(dict, state.get("read_as", ()))), position["kind"] == "hdf5"
+        if not self.read_as:  # another tool's file has its say in the options, so they are known only with its draws
+            self._check_options(self._request.accumulator(is_hdf5))
         say(f"resuming from {path}, which holds {self.monitor.draws:,} draws: {self.estimate(quiet=True):brief}.")
         return position
+
+    def _check_options(self, asked: MassAccumulator) -> None:
+        for name, value in self.monitor.accumulator.options.items():
+            if value != asked.options[name]:
+                holder = f"checkpoint {self._request.checkpoint}" if self._request.checkpoint else "the run so far"
+                raise CheckpointError(
+                    f"{holder} was made with another --{name}. Give the same flags and side files, or start afresh "
+                    "with another path for --checkpoint."
+                )
 
     def follow(self) -> None:
         """Return when a pipe ends or the tolerance is met."""
@@ -151,12 +161,16 @@ class _Session:
                     f"checkpoint {self._request.checkpoint} was written by another process meanwhile; "
                     "give each mmstream watch its own."
                 )
+        if batch.taken is not None and batch.taken != self._taken:
+            self._check_options(self._request.accumulator(taken=batch.taken))
+            tell(batch.taken, batch.source, self._request.told)
+            self._taken, self.read_as = batch.taken, [account(batch.source, batch.taken)]
         self._rounding, self._fed, state = self._rounding.after(batch), True, None
         if self._request.checkpoint is not None:
-            place = {"file": self._names(), "position": self.follower.position}
+            place = {"file": self._names(), "position": self.follower.position, "read_as": self.read_as}
             state = {STATE_KEY: {"writer": "watch", "rounding": self._rounding, **place}}
         feed(self.monitor, batch, state)
-        if batch.counts is not None:
+        if batch.counts is not None and batch.taken is None:
             self._counted_rows += int(np.count_nonzero((batch.counts > 0) & (batch.log_p > -np.inf)))
 
     def _is_table(self) -> bool:
@@ -174,7 +188,7 @@ class _Session:
         self.save()
         if self._request.json:
             estimate = self.estimate(quiet=True)
-            show(estimate, as_json=True)
+            show(estimate, True, self.read_as)
             self.shown = estimate.draws
 
     def estimate(self, quiet: bool = False) -> Estimate:

@@ -3,9 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
-from mmstream._types import Floats, Ints
+from mmstream._types import Floats, Ints, Mask
+from mmstream.checks import Findings
+from mmstream.readers.taken import Taken
 
 States = NDArray[Any] | list[Any]
 Chains = int | Ints | list[int | str]
@@ -27,6 +30,10 @@ class Batch:
         How far rounding for print or to float32 can have moved the median draw's ``log_p``; None if unknown.
     notices
         Sentences for the user about what had to be assumed.
+    taken
+        How the file was read, if it is another tool's. Its states are then points of a continuous space.
+    findings
+        What the file shows that bears on the estimate.
     """
 
     states: States
@@ -39,6 +46,8 @@ class Batch:
     bytes_read: int = 0
     mass_resolution: float | None = None
     notices: tuple[str, ...] = ()
+    taken: Taken | None = None
+    findings: Findings = ()
 
     def __len__(self) -> int:
         return len(self.log_p)
@@ -55,7 +64,13 @@ class Batch:
         """Leave out the first draws."""
         return self._part(slice(rows, None))
 
-    def _part(self, rows: slice) -> Self:
+    def where_true(self, kept: Mask) -> Self:
+        """Keep only some of the draws, whose states are an array."""
+        return replace(self, chain=np.array(self.chain, object) if isinstance(self.chain, list) else self.chain)._part(
+            kept
+        )
+
+    def _part(self, rows: Any) -> Self:
         return replace(
             self,
             states=self.states[rows],

@@ -18,10 +18,12 @@ class Columns(NamedTuple):
     mass: int
     counts: int | None
     chain: int | None
+    plus: int | None = None
+    """A second term of log p."""
 
     @property
     def used(self) -> list[int]:
-        return [i for i in (*self.state, self.mass, self.counts, self.chain) if i is not None]
+        return [i for i in (*self.state, self.mass, self.counts, self.chain, self.plus) if i is not None]
 
 
 def fold(name: str) -> str:

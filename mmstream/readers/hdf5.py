@@ -59,7 +59,8 @@ class EmceeFile:
             import h5py
         except ImportError:
             raise InputError(
-                f"{self.source} is an HDF5 file, and reading it needs h5py; install the extra mmstream[hdf5]."
+                f"{self.source} is an HDF5 file, and reading it needs h5py; install the extra mmstream[hdf5], or "
+                "mmstream[chains] for the files of other tools too."
             ) from None
         if options.required != ReadOptions().required or options.p or options.energy:
             raise InputError(
@@ -122,6 +123,8 @@ class EmceeFile:
         runs = list(filter(is_run, file if chosen is None else [chosen]))
         if len(runs) > 1:
             raise Unusable(f"it holds several emcee runs ({show_all(runs)}); choose one with --group.")
+        if not runs and chosen is None and "posterior" in file:
+            raise Unusable("it is a finished run of ArviZ or bilby; give it to mmstream estimate, with no --layout.")
         if not runs:
             where = "" if chosen is None else f" named {show(chosen)}"
             raise Unusable(f"it holds no emcee run{where}. Its groups: {show_all(list(file)) or 'none'}.")

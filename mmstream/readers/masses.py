@@ -55,8 +55,14 @@ def stored_resolution(values: NDArray[Any], options: ReadOptions) -> float | Non
 
 
 def whole_counts(values: Floats) -> Ints:
-    good = (values >= 0) & (values < limits.COUNT) & (values == np.floor(values))
-    _refuse(~good, values, "the count is {}; it must be a whole number from 0 to 2**53.")
+    cause = "the count is {}; it must be a whole number from 0 to 2**53."
+    _refuse(~((values >= 0) & (values < limits.COUNT)), values, cause)
+    _refuse(
+        values != np.floor(values),
+        values,
+        f"{cause} Fractional weights come from reweighting or nested sampling. Give the chain from before it was "
+        "reweighted, or keep each row, in order, with probability weight / largest weight, and set its weight to 1.",
+    )
     return values.astype(np.int64)
 
 

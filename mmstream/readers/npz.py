@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import IO, Any
@@ -17,6 +18,7 @@ from mmstream.errors import InputError
 from mmstream.readers import limits
 from mmstream.readers.batch import Batch, Chains, States
 from mmstream.readers.columns import find_columns
+from mmstream.readers.doubts import Doubts
 from mmstream.readers.formats import Path, source_name
 from mmstream.readers.masses import check_finite, log_masses, stored_resolution, whole_counts
 from mmstream.readers.messages import Unusable, error_at, printable, show
@@ -99,7 +101,8 @@ def _batches(archive: zipfile.ZipFile, stack: ExitStack, path: Path, options: Re
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if not members:
         raise Unusable("this zip archive holds no NumPy arrays. Unpack it, or save a spreadsheet as CSV.")
-    columns = find_columns([member.filename.removesuffix(".npy") for member in members], options)
+    names = [member.filename.removesuffix(".npy") for member in members]
+    columns = find_columns(names, options)
     arrays = {i: _Array(archive, members[i], stack) for i in columns.used}
     total = arrays[columns.mass].shape[0]
     for i, array in arrays.items():
@@ -113,12 +116,15 @@ def _batches(archive: zipfile.ZipFile, stack: ExitStack, path: Path, options: Re
         numbers = i in (columns.mass, columns.counts) or (options.numeric and i in columns.state)
         if numbers and array.dtype.kind in "SU":
             raise Unusable(f"array {array.name} holds text where numbers are needed.")
+    doubts = Doubts(names, columns, options)
+    suspects = {i: _one_number_a_draw(archive, members[i], stack, total) for i in doubts.watched}
     step = max(1, min(1 << 16, _SLICE_BYTES // sum(array.row_bytes for array in arrays.values())))
     source, size = source_name(path), os.path.getsize(path)
     for start in range(0, total, step):
         count = min(step, total - start)
         part = {i: array.rows(start, count) for i, array in arrays.items()}
         masses = part[columns.mass].ravel()
+        unused = {i: _floats(array.rows(start, count).ravel()) for i, array in suspects.items() if array}
         try:
             counts = None if columns.counts is None else whole_counts(_floats(part[columns.counts].ravel()))
             batch = Batch(
@@ -131,10 +137,19 @@ def _batches(archive: zipfile.ZipFile, stack: ExitStack, path: Path, options: Re
                 unit="row",
                 bytes_read=size * (start + count) // total,
                 mass_resolution=stored_resolution(masses, options),
+                findings=doubts.after(defaultdict(lambda: np.full(1, np.nan), unused).__getitem__),
             )
         except Unusable as error:
             raise error_at(source, start + error.row + 1, error.cause, "row") from None
         yield batch
+
+
+def _one_number_a_draw(archive: zipfile.ZipFile, member: zipfile.ZipInfo, stack: ExitStack, rows: int) -> _Array | None:
+    try:
+        array = _Array(archive, member, stack)
+    except Unusable:
+        return None
+    return array if (array.shape[0], array.width) == (rows, 1) and array.dtype.kind in "iuf" else None
 
 
 def _floats(values: NDArray[Any]) -> NDArray[np.float64]:

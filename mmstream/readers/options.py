@@ -4,6 +4,7 @@ import codecs
 import math
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mmstream.errors import InputError
 from mmstream.readers.limits import LINE_BYTES
@@ -22,6 +23,14 @@ def _expanded(column: str) -> list[str]:
     return list(map(str, range(first, last + 1)))
 
 
+class Bound(NamedTuple):
+    """The range of a parameter, or of all the elements of an array. With no name, its place in the list tells which."""
+
+    name: str | None
+    low: float
+    high: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """One field for each command-line flag. A column is a name, or a number from 1 written as text."""
@@ -38,10 +47,15 @@ class ReadOptions:
     delimiter: str | None = None
     decimal: str | None = None
     group: str | None = None
+    ignore: tuple[str, ...] = ()
+    layout: str = "auto"
+    bounds: tuple[Bound, ...] = ()
+    density_of: str | None = None
 
     def __post_init__(self) -> None:
         state = (self.state,) if isinstance(self.state, str) else tuple(self.state or ())
         object.__setattr__(self, "state", tuple(column for given in state for column in _expanded(given)))
+        object.__setattr__(self, "ignore", tuple(column for given in self.ignore or () for column in _expanded(given)))
         if sum(column is not None for column in (self.log_p, self.p, self.energy)) > 1:
             raise InputError("give only one of --log-p, --p and --energy.")
         if (self.energy is None) != (self.beta is None):
@@ -63,6 +77,10 @@ class ReadOptions:
                 object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
             except (LookupError, ValueError):
                 raise InputError(f"--encoding {show(self.encoding)} is unknown; try utf-8, utf-16 or cp1252.") from None
+
+    def without_columns(self) -> "ReadOptions":
+        """Keep only how the text is written."""
+        return ReadOptions(encoding=self.encoding, delimiter=self.delimiter, decimal=self.decimal)
 
     @property
     def state_columns(self) -> tuple[str, ...]:

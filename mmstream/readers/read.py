@@ -1,11 +1,13 @@
 """Read a finished file of any format."""
 
+import os
 from collections.abc import Iterator
 
 from mmstream.errors import InputError
 from mmstream.readers.batch import Batch
 from mmstream.readers.formats import Path, detect_format, source_name
 from mmstream.readers.hdf5 import read_hdf5
+from mmstream.readers.layouts.known import whole_file_reader
 from mmstream.readers.messages import os_errors
 from mmstream.readers.npz import read_npz
 from mmstream.readers.options import ReadOptions
@@ -22,12 +24,14 @@ def read(path: Path, options: ReadOptions | None = None) -> Iterator[Batch]:
     source, kind = source_name(path), detect_format(path)
     if kind == "checkpoint":
         raise InputError(f"{source} is an mmstream checkpoint, not a file of draws.")
-    if kind == "npz":
+    if reader := whole_file_reader(os.fspath(path), kind, options):
+        yield from reader(os.fspath(path), options)
+    elif kind == "npz":
         yield from read_npz(path, options)
     elif kind == "hdf5":
         yield from read_hdf5(path, options)
     else:
-        stream = TextStream(source, options)
+        stream = TextStream(source, options, None if kind == "stream" else os.fspath(path))
         with os_errors(source), open_stream(path) as file:
             while chunk := file.read(BLOCK_BYTES):
                 yield from stream.feed(chunk)

@@ -115,6 +115,8 @@ class Follower:
         if kind == self._kind:
             try:
                 tail.restore(self._saved)
+            except InputError:
+                raise
             except _DAMAGE:
                 raise self._damaged() from None
         else:

@@ -25,10 +25,9 @@ class TextTail:
     def __init__(self, path: Path, options: ReadOptions, ledger: Ledger, notices: list[str]) -> None:
         self._path = path
         self._source = source_name(path)
-        self._options = options
         self._ledger = ledger
         self._notices = notices
-        self._parser = TextParser(self._source, options)
+        self._parser = TextParser(self._source, options, os.fspath(path))
         self._file: BinaryIO | None = None
         self._inode = 0
         self._offset = self._head = self._tail = 0
@@ -92,7 +91,7 @@ class TextTail:
         return status.st_ino != self._inode and (even_if_empty or status.st_size > 0)
 
     def _rewind(self) -> None:
-        self._parser = TextParser(self._source, self._options, self._parser.layout)
+        self._parser = self._parser.successor()
         self._offset = self._head = self._tail = 0
         self._ledger.rewind()
 

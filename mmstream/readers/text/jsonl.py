@@ -11,11 +11,12 @@ import numpy as np
 from mmstream.readers import limits
 from mmstream.readers.batch import Batch, States
 from mmstream.readers.columns import find_columns, fold, has_names, is_position
+from mmstream.readers.doubts import Doubts
 from mmstream.readers.masses import whole_counts
 from mmstream.readers.messages import Unusable, error_at, show
 from mmstream.readers.options import ReadOptions
 from mmstream.readers.text.fields import is_comment
-from mmstream.readers.text.numerals import Numerals
+from mmstream.readers.text.numerals import Numerals, loose_floats
 from mmstream.readers.text.states import chain_labels, text_state, typed_state
 
 
@@ -101,10 +102,13 @@ class JsonLines:
         self._numerals = numerals
         self._options = numerals.options
         self._columns = find_columns(names, self._options)
+        self._doubts = Doubts(names, self._columns, self._options)
+        self._suspects: dict[int, list[str]] = {}
         self._dimension = 0
 
     def parse(self, text: str, first_line: int) -> Batch | None:
         rows, numbers = [], []
+        self._suspects = {index: [] for index in self._doubts.watched}
         for line_number, line in enumerate(map(str.strip, text.split("\n")), first_line):
             if not line or (line[0] != "{" and is_comment(line)):
                 continue
@@ -134,6 +138,10 @@ class JsonLines:
             columns = find_columns(names, self._options)
             if [i is None for i in columns] != [i is None for i in self._columns]:
                 raise Unusable("some draws have a count or a chain and others do not.")
+        for index, cells in self._suspects.items():
+            name = self._names[index]
+            found = index if names == self._names else names.index(name) if name in names else None
+            cells.append("1" if found is None else _numeral(values[found]))
         state = values[columns.state[0]] if len(columns.state) == 1 else [values[i] for i in columns.state]
         chain = 0 if columns.chain is None else _state(values[columns.chain])
         if isinstance(chain, tuple):
@@ -170,4 +178,5 @@ class JsonLines:
             source=self._source,
             lines=np.array(numbers, np.int64),
             mass_resolution=resolution,
+            findings=self._doubts.after(lambda index: loose_floats(self._suspects[index])),
         )

@@ -10,7 +10,7 @@ from mmstream.readers.messages import Unusable, show
 from mmstream.readers.options import ReadOptions
 from mmstream.readers.text.fields import FAILED_CELL, WHITESPACE, fit, header_names, is_blank, is_comment, split
 from mmstream.readers.text.jsonl import record_names
-from mmstream.readers.text.numerals import number
+from mmstream.readers.text.numerals import all_numbers, number
 
 JSON = "json"
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
@@ -135,6 +135,11 @@ def _headerless(line: str, delimiters: tuple[str, ...], options: ReadOptions) ->
     if not fitting:
         return None
     delimiter = next(iter(fitting))
+    if delimiter == "\t" and WHITESPACE in fitting and all_numbers(line):
+        # Only a discrete state can have spaces within it.
+        states = () if options.numeric else [int(column) - 1 for column in options.state_columns]
+        if any(len(cell.split()) > 1 and index not in states for index, cell in enumerate(fitting[delimiter])):
+            delimiter = WHITESPACE
     if delimiter == "," and WHITESPACE in fitting and re.search(r"\S,\S", line):
         raise Unusable(f"{show(line)} may be split at commas or at spaces; give --delimiter.")
     return Layout(delimiter, [""] * len(fitting[delimiter]))

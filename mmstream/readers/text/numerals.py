@@ -47,6 +47,17 @@ def number(cell: str) -> float | None:
     return None
 
 
+def all_numbers(line: str) -> bool:
+    """Tell whether a line is only numbers between spaces and tabs."""
+    return None not in map(number, line.split())
+
+
+def loose_floats(cells: Sequence[str]) -> Floats:
+    """Read a column that nobody asked for, with NaN for what is no number."""
+    known = {cell: number(cell) for cell in set(cells)}
+    return np.array([known[cell] for cell in cells], np.float64)
+
+
 class Numerals:
     """Reads the numeric columns of one file, which must keep to one decimal mark."""
 

@@ -28,9 +28,9 @@ def open_stream(path: Path) -> BinaryIO:
 class TextStream:
     """Feed it the bytes in order, then ``b""``."""
 
-    def __init__(self, source: str, options: ReadOptions) -> None:
+    def __init__(self, source: str, options: ReadOptions, path: str | None = None) -> None:
         self._source = source
-        self._parser = TextParser(source, options)
+        self._parser = TextParser(source, options, path)
         self._format: Format | None = None
         self._head = b""
         self._pending = b""

@@ -8,8 +8,9 @@ import numpy as np
 
 from mmstream._types import Floats, Ints
 from mmstream.readers.batch import Batch, Chains, States
-from mmstream.readers.columns import find_columns, fold, has_names
-from mmstream.readers.masses import check_finite, whole_counts
+from mmstream.readers.columns import Columns, find_columns, fold, has_names
+from mmstream.readers.doubts import Doubts
+from mmstream.readers.masses import check_finite, log_masses, whole_counts
 from mmstream.readers.messages import Unusable, error_at, show
 from mmstream.readers.text.fields import (
     COMMENT_MARKS,
@@ -21,7 +22,7 @@ from mmstream.readers.text.fields import (
     split,
     split_block,
 )
-from mmstream.readers.text.numerals import Numerals, number
+from mmstream.readers.text.numerals import Numerals, all_numbers, loose_floats, number
 from mmstream.readers.text.states import chain_labels, text_states
 
 _COMMENT = re.compile(r"^[^\S\n]*(?:[#%!]|//)", re.MULTILINE)
@@ -29,20 +30,25 @@ _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 class Table:
-    """Turns blocks of whole lines into batches."""
+    """Turns blocks of whole lines into batches.
 
-    def __init__(self, source: str, names: list[str], numerals: Numerals) -> None:
+    ``marks`` has the line and text of each comment in the last block, and None for the text of a repeated header.
+    """
+
+    def __init__(self, source: str, names: list[str], numerals: Numerals, columns: Columns | None = None) -> None:
         self._source = source
         self._names = names
         self._folded = [fold(name) for name in names if name]
         self._numerals = numerals
         self._options = numerals.options
         self._delimiter = numerals.delimiter
-        self._columns = find_columns(names, self._options)
+        self._columns = columns or find_columns(names, self._options)
+        self._doubts = None if columns else Doubts(names, self._columns, self._options)
+        self.marks: list[tuple[int, str | None]] = []
         self._rows, self._total, self._words = 0, 0.0, False
 
     def parse(self, text: str, first_line: int) -> Batch | None:
-        width = len(self._names)
+        width, self.marks = len(self._names), []
         commented = any(mark in text for mark in COMMENT_MARKS) and _COMMENT.search(text)
         unnamed_end = any(self._names) and not self._names[-1]
         cells = None if commented or unnamed_end else split_block(text, self._delimiter, width)
@@ -62,6 +68,8 @@ class Table:
             if row is not None:
                 rows.append(row)
                 numbers.append(line_number)
+            elif not is_blank(line):
+                self.marks.append((line_number, None if self._repeats_header(line) else line))
         if not rows:
             return None
         try:
@@ -74,6 +82,8 @@ class Table:
             return None
         cells = split(line, self._delimiter)
         row = fit(cells, self._names)
+        if row is None and self._options.numeric and self._delimiter == "\t" and all_numbers(line):
+            row = fit(line.split(), self._names)
         mass = "" if row is None else row[self._columns.mass]
         if (not mass[-1:].isdigit() or mass.lstrip()[0] not in "+-.0123456789") and self._repeats_header(line):
             return None
@@ -120,6 +130,8 @@ class Table:
     def _batch(self, column: Callable[[int], Sequence[str]], lines: Ints) -> Batch:
         columns, numerals = self._columns, self._numerals
         log_p, resolution = numerals.masses(column(columns.mass))
+        if columns.plus is not None:
+            log_p = log_masses(log_p + log_masses(numerals.floats(column(columns.plus)), self._options), self._options)
         counts = None
         if columns.counts is not None:
             counts = whole_counts(numerals.floats(column(columns.counts), counts=True))
@@ -129,14 +141,16 @@ class Table:
             chain = chain_labels(labels) if isinstance(labels, list) else labels
         if not self._options.numeric:
             self._refuse_summary(column(columns.state[0]), log_p)
+        states = self._states([column(i) for i in columns.state])
         return Batch(
-            states=self._states([column(i) for i in columns.state]),
+            states=states,
             log_p=log_p,
             counts=counts,
             chain=chain,
             source=self._source,
             lines=lines,
             mass_resolution=resolution,
+            findings=self._doubts.after(lambda i: loose_floats(column(i))) if self._doubts else (),
         )
 
     def _states(self, cells: list[Sequence[str]]) -> States:

@@ -1,0 +1,59 @@
+"""What the layouts share that hold arrays and not text."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmstream._types import Ints
+from mmstream.errors import InputError
+from mmstream.readers.batch import Batch
+from mmstream.readers.formats import source_name
+from mmstream.readers.layouts.choice import Choice
+from mmstream.readers.masses import check_finite, log_masses, stored_resolution
+from mmstream.readers.messages import Unusable, error_at, printable
+from mmstream.readers.options import ReadOptions
+
+
+@contextmanager
+def opened_hdf5(path: str) -> Iterator[Any]:
+    """Open a file without locking it, and report whatever goes wrong within as bad input."""
+    source = source_name(path)
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(f"{source} is an HDF5 file, and needs h5py; install the extra mmstream[chains].") from None
+    try:
+        with open(path, "rb") as raw, h5py.File(raw, "r") as file:
+            yield file
+    except InputError:
+        raise
+    except Unusable as error:
+        raise InputError(f"{source}: {error.cause}") from None
+    except Exception as error:
+        # h5py maps the library's failures onto most of the built-in exceptions.
+        raise InputError(f"{source}: the HDF5 file is damaged ({printable(str(error))}).") from error
+
+
+def array_batch(
+    choice: Choice, points: NDArray[Any], masses: NDArray[Any], *, source: str, rows: Ints, unit: str, **more: Any
+) -> Batch:
+    """Check the draws, and give them with their density."""
+    try:
+        check_finite(points)
+        states, log_p = choice.settled(points.astype(np.float64), log_masses(masses.astype(np.float64), ReadOptions()))
+    except Unusable as error:
+        raise error_at(source, rows[error.row], error.cause, unit) from None
+    return Batch(
+        states=states,
+        log_p=log_p,
+        source=source,
+        lines=rows,
+        unit=unit,
+        mass_resolution=stored_resolution(masses, ReadOptions()),
+        taken=choice.taken,
+        findings=choice.findings,
+        **more,
+    )
