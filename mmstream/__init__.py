@@ -1,6 +1,8 @@
 """Live log Z and unseen mass from a running sampler."""
 
+from mmstream._evidence import evidence
 from mmstream.accumulator import MassAccumulator
+from mmstream.comparison import Comparison, compare
 from mmstream.errors import CheckpointError, InputError, MassConflictError, MergeError
 from mmstream.monitor import Monitor
 from mmstream.monitoring.tracking import track
@@ -13,6 +15,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CheckpointError",
+    "Comparison",
     "Estimate",
     "InputError",
     "MassAccumulator",
@@ -24,6 +27,8 @@ __all__ = [
     "Posterior",
     "SeenState",
     "Summary",
+    "compare",
+    "evidence",
     "state_shard",
     "track",
     "uninterrupted",

@@ -102,6 +102,8 @@ class Estimate:
         For the bridge, its two sides, as ``mmstream.plots.overlap`` draws them.
     modes
         Where the chains sit apart, each ``Mode``, the heaviest first. Otherwise none.
+    log_prior_mass
+        The log of the integral of ``log_prior``, which has been subtracted; None if that was not given.
     """
 
     log_z: float
@@ -122,6 +124,7 @@ class Estimate:
     calls: int = 0
     overlap: Overlap | None = field(default=None, compare=False, repr=False)
     modes: tuple[Mode, ...] = field(default=(), compare=False, repr=False)
+    log_prior_mass: float | None = None
 
     def with_findings(self, findings: Findings) -> "Estimate":
         """Return a copy that has these findings in place of its own."""
@@ -150,18 +153,12 @@ class Estimate:
         if math.isinf(self.log_z):
             low = self.interval[0]
             return f"log Z > {low:.2f}, no repeats yet" if math.isfinite(low) else "log Z unknown"
-        digits = self._digits()
+        digits = decimals(self.stderr)
         text = f"log Z = {self.log_z:.{digits}f} ± {self.stderr:.{digits}f}"
         return f"{text}, {_percent(self.missing_fraction)} unseen" + ("" if self.reliable else ", UNRELIABLE")
 
-    def _digits(self) -> int:
-        """Enough decimals for two digits of the error."""
-        if self.stderr == 0:
-            return 10
-        return min(10, max(1, 1 - math.floor(math.log10(self.stderr)))) if self.stderr < math.inf else 2
-
     def _rows(self) -> list[tuple[str, str]]:
-        digits = self._digits()
+        digits = decimals(self.stderr)
         error = f" ± {self.stderr:.{digits}f}" if math.isfinite(self.log_z) else ""
         low, high = self.interval
         kind = "anytime" if self.anytime else "interval"
@@ -176,7 +173,7 @@ class Estimate:
         ]
 
     def _told(self, mode: Mode) -> str:
-        digits = self._digits()
+        digits = decimals(self.stderr)
         return f"{mode.log_z:.{digits}f} ± {mode.stderr:.{digits}f} at {mode.where}; {mode.who}"
 
     def __str__(self) -> str:
@@ -191,6 +188,13 @@ class Estimate:
         body = "".join(f"<tr>{cell('h', html.escape(k))}{cell('d', html.escape(v))}</tr>" for k, v in rows)
         colour = "#2e7d32" if self.reliable else "#c62828"
         return f'<table style="border-left:4px solid {colour};max-width:50em">{body}</table>'
+
+
+def decimals(stderr: float) -> int:
+    """Return enough decimals for two digits of an error."""
+    if stderr == 0:
+        return 10
+    return min(10, max(1, 1 - math.floor(math.log10(stderr)))) if stderr < math.inf else 2
 
 
 def _percent(share: float) -> str:

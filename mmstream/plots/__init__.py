@@ -9,6 +9,6 @@ try:
 except ImportError as error:
     raise ImportError("plots need matplotlib; install the extra mmstream[plots].") from error
 
-from mmstream.plots._api import components, gap, log_z, overlap, posterior, report, unseen, visits
+from mmstream.plots._api import comparison, components, gap, log_z, overlap, posterior, report, unseen, visits
 
-__all__ = ["components", "gap", "log_z", "overlap", "posterior", "report", "unseen", "visits"]
+__all__ = ["comparison", "components", "gap", "log_z", "overlap", "posterior", "report", "unseen", "visits"]

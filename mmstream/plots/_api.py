@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mmstream.plots import _checks, _models, _overlap, _report, _traces
+from mmstream.comparison import Comparison
+from mmstream.errors import InputError, quote
+from mmstream.plots import _checks, _comparison, _models, _overlap, _report, _traces
 from mmstream.plots._subject import Source, subject_of
 from mmstream.results import Estimate
 
@@ -59,6 +61,13 @@ def components(
     """Plot the free energy -log R(j) of each component of a mixture; ``anchor`` is (j, known log R(j))."""
     subject = subject_of(source)
     return _models.components(_axes(ax), subject, anchor, labels)
+
+
+def comparison(table: Comparison, *, ax: Axes | None = None) -> Axes:
+    """Plot the log Bayes factors and probabilities of the result of ``mmstream.compare``."""
+    if not isinstance(table, Comparison):
+        raise InputError(f"{quote(table)} is not a comparison; give the result of mmstream.compare.")
+    return _comparison.comparison(_axes(ax), table)
 
 
 def report(source: Source, *, title: str | None = None, figure: Figure | None = None) -> Figure:

@@ -1,0 +1,93 @@
+"""``evidence``: one call for a finished run from any sampler."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmstream._types import Floats
+from mmstream.accumulator import MassAccumulator
+from mmstream.errors import InputError, quote
+from mmstream.inputs.log_prob import check_calls
+from mmstream.results import Estimate
+
+_PIECE = 1 << 16
+_FEWEST_STEPS = 20
+"""A first axis that is shorter than this, and than the second, counts chains, as it does in Stan, PyMC and NumPyro."""
+_LAYOUT = "Give points of shape (steps, chains, d) with log_p of (steps, chains), or (n, d) with (n,)."
+
+
+def evidence(
+    points: ArrayLike,
+    log_p: ArrayLike,
+    log_prob: Callable[[Any], Any] | None = None,
+    log_prior: Callable[[Any], Any] | None = None,
+    calls: int = 10_000,
+    vectorize: bool = False,
+    bounds: Sequence[tuple[float | None, float | None] | None] | None = None,
+    discrete: Sequence[int] = (),
+) -> Estimate:
+    """Estimate log Z from the draws of a finished run in a continuous space. Burn-in is found and left out.
+
+    Parameters
+    ----------
+    points
+        Of shape (steps, chains, d), as from emcee's ``get_chain``; or (n, d), for one chain or independent draws.
+        (chains, steps, d) is recognised if the steps outnumber the chains.
+    log_p
+        The log of likelihood times prior at each point.
+    log_prob, calls, vectorize
+        With ``log_prob``, the estimate is that of ``MassAccumulator.refine``.
+    log_prior
+        The prior that is part of ``log_p``, if it is not normalised. The log of its integral is subtracted.
+    bounds, discrete
+        As for ``MassAccumulator``.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(1).normal(size=(2000, 2))
+    >>> round(evidence(points, -(points**2).sum(axis=1) / 2).log_z, 2)  # log 2π
+    1.84
+    """
+    check_calls(calls, 0)
+    steps, values = _by_step(_numbers("points", points), _numbers("log_p", log_p))
+    chains = values.shape[1]
+    accumulator = MassAccumulator(
+        draws="markov" if chains > 1 else "auto", continuous=True, bounds=bounds, discrete=discrete
+    )
+    for start in range(0, len(values), size := max(1, _PIECE // chains)):
+        piece = values[start : start + size]
+        labels = np.tile(np.arange(chains), len(piece))
+        accumulator.update_many(steps[start : start + size].reshape(piece.size, -1), piece.ravel(), chain=labels)
+    return accumulator.estimate() if log_prob is None else accumulator.refine(log_prob, calls, vectorize)
+
+
+def _numbers(name: str, given: ArrayLike) -> Floats:
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        array = np.empty(0, object)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} is {quote(given)}, which is not an array of numbers. {_LAYOUT}")
+    return array
+
+
+def _by_step(points: Floats, log_p: Floats) -> tuple[Floats, Floats]:
+    """Return (steps, chains, d) and (steps, chains). One parameter needs no axis of its own."""
+    if log_p.ndim not in (1, 2) or log_p.shape not in (points.shape, points.shape[:-1]) or 0 in points.shape[1:]:
+        raise InputError(f"points has shape {points.shape} and log_p has {log_p.shape}. {_LAYOUT}")
+    points = points[..., None] if points.shape == log_p.shape else points
+    if log_p.ndim == 1:
+        return points[:, None], log_p[:, None]
+    if len(log_p) < log_p.shape[1] and (len(log_p) < _FEWEST_STEPS or _memory(points, 1) > _memory(points, 0)):
+        return points.swapaxes(0, 1), log_p.T
+    return points, log_p
+
+
+def _memory(points: Floats, axis: int) -> float:
+    """Return how alike neighbours along an axis are: about 0 for separate chains, and up to 1 for a chain's steps."""
+    some = points[:256, :4096, :8].astype(np.float64)
+    with np.errstate(all="ignore"):
+        ratios = (np.diff(some, axis=axis) ** 2).mean(axis=(0, 1)) / (2 * some.var(axis=(0, 1)))
+    return 1 - float(np.median(np.nan_to_num(ratios, nan=1.0)))

@@ -1,0 +1,220 @@
+"""``compare``: Bayes factors and probabilities of models, from their evidences."""
+
+import html
+import math
+import textwrap
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mmstream._types import Floats
+from mmstream.accumulator import MassAccumulator
+from mmstream.errors import InputError, quote
+from mmstream.monitor import Monitor
+from mmstream.results import Estimate, decimals
+
+_CONSTANTS = (
+    "The likelihoods must all keep their constants, or all drop the same ones, and be of the same data. "
+    "Nothing can check that."
+)
+_PRIORS = "No log_prior was given for {names}, so there the prior must be normalised already."
+_SIGMAS = 2
+"""A log Bayes factor within this many errors of 0 does not show which model leads."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Models side by side, as ``compare`` returns them. It prints as a table.
+
+    Attributes
+    ----------
+    estimates
+        Each model's ``Estimate``, by name.
+    prior_odds
+        Each model's weight before the data.
+    """
+
+    estimates: dict[str, Estimate]
+    prior_odds: dict[str, float]
+
+    @property
+    def reliable(self) -> bool:
+        """Whether every estimate is."""
+        return all(estimate.reliable for estimate in self.estimates.values())
+
+    def log_bayes_factor(self, first: str, second: str) -> tuple[float, float]:
+        """Return log Z of the first model less that of the second, and its standard error. Prior odds play no part."""
+        for name in (first, second):
+            if name not in self.estimates:
+                raise InputError(f"there is no model {quote(name)}; the names are {quote(list(self.estimates))}.")
+        one, other = self.estimates[first], self.estimates[second]
+        if not (math.isfinite(one.log_z) and math.isfinite(other.log_z)):
+            return math.nan, math.nan
+        return one.log_z - other.log_z, 0.0 if first == second else math.hypot(one.stderr, other.stderr)
+
+    @property
+    def probabilities(self) -> dict[str, float]:
+        """Each model's probability after the data. All are NaN if any model has no log Z."""
+        return dict(zip(self.estimates, self._shares().tolist(), strict=True))
+
+    @property
+    def probability_errors(self) -> dict[str, float]:
+        """The standard errors of the ``probabilities``, to first order."""
+        shares, errors = self._shares(), np.array([estimate.stderr for estimate in self.estimates.values()])
+        slopes = np.diag(shares) - np.outer(shares, shares)
+        return dict(zip(self.estimates, np.linalg.norm(slopes * errors, axis=1).tolist(), strict=True))
+
+    def _shares(self) -> Floats:
+        logs = np.array([one.log_z + math.log(self.prior_odds[name]) for name, one in self.estimates.items()])
+        return special.softmax(logs) if np.isfinite(logs).all() else np.full(len(logs), np.nan)
+
+    @property
+    def ranking(self) -> tuple[str, ...]:
+        """The names, the most probable first. Models with no log Z come last."""
+        scores = {name: one.log_z + math.log(self.prior_odds[name]) for name, one in self.estimates.items()}
+        return tuple(sorted(scores, key=lambda name: -scores[name] if math.isfinite(scores[name]) else math.inf))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The estimates' warnings, each after the names of the models that have it."""
+        return _attributed({name: estimate.warnings for name, estimate in self.estimates.items()})
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the comparison takes for granted, and the estimates' notes."""
+        notes = [_CONSTANTS]
+        if plain := [name for name, estimate in self.estimates.items() if estimate.log_prior_mass is None]:
+            notes.append(_PRIORS.format(names=", ".join(plain)))
+        first, second = self.ranking[:2]
+        value, stderr = self.log_bayes_factor(first, second)
+        if abs(value + math.log(self.prior_odds[first]) - math.log(self.prior_odds[second])) < _SIGMAS * stderr:
+            notes.append(f"The lead of {first} over {second} is within its error.")
+        return (*notes, *_attributed({name: estimate.notes for name, estimate in self.estimates.items()}))
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return it all as JSON values, with the models in order of ``ranking``. NaN and infinities are strings."""
+        probabilities, errors, models = self.probabilities, self.probability_errors, []
+        for name in self.ranking:
+            estimate, (value, stderr) = self.estimates[name], self.log_bayes_factor(name, self.ranking[0])
+            fields = {
+                "name": name,
+                "log_z": estimate.log_z,
+                "stderr": estimate.stderr,
+                "log_prior_mass": estimate.log_prior_mass,
+                "log_bayes_factor": value,
+                "log_bayes_factor_stderr": stderr,
+                "prior_odds": self.prior_odds[name],
+                "probability": probabilities[name],
+                "probability_stderr": errors[name],
+                "reliable": estimate.reliable,
+                "codes": list(estimate.codes),
+            }
+            models.append({key: _in_json(item) for key, item in fields.items()})
+        return {"models": models, "reliable": self.reliable, "warnings": [*self.warnings], "notes": [*self.notes]}
+
+    def _rows(self) -> list[list[str]]:
+        probabilities, errors, best = self.probabilities, self.probability_errors, self.ranking[0]
+        rows = [["model", "log Z", "log Bayes factor", "prior odds", "probability", "reliable"]]
+        for name in self.ranking:
+            estimate = self.estimates[name]
+            rows.append(
+                [
+                    name,
+                    _with_error(estimate.log_z, estimate.stderr),
+                    "0" if name == best else _with_error(*self.log_bayes_factor(name, best)),
+                    f"{self.prior_odds[name]:g}",
+                    _probability(probabilities[name], errors[name]),
+                    "yes" if estimate.reliable else "NO",
+                ]
+            )
+        return rows if len(set(self.prior_odds.values())) > 1 else [row[:3] + row[4:] for row in rows]
+
+    def _remarks(self) -> list[str]:
+        verdict = [] if self.reliable else ["The comparison is UNRELIABLE."]
+        return [*verdict, *self.warnings, *(f"Note: {note}" for note in self.notes)]
+
+    def __str__(self) -> str:
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        remarks = (textwrap.fill(text, 96, initial_indent="  - ", subsequent_indent="    ") for text in self._remarks())
+        return "\n".join([*lines, *remarks])
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        cell = '<t{0} style="text-align:left">{1}</t{0}>'.format
+        rows = (
+            "".join(cell("d" if i else "h", html.escape(text)) for text in row) for i, row in enumerate(self._rows())
+        )
+        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        remarks = "".join(f"<li>{html.escape(text)}</li>" for text in self._remarks())
+        style = f"border-left:4px solid {'#2e7d32' if self.reliable else '#c62828'};padding-left:0.5em;max-width:50em"
+        return f'<div style="{style}"><table>{body}</table><ul>{remarks}</ul></div>'
+
+
+def compare(
+    models: Mapping[str, Estimate | Monitor | MassAccumulator], prior_odds: Mapping[str, float] | None = None
+) -> Comparison:
+    """Compare models of the same data by their evidences. Each must come from a run of its own.
+
+    Parameters
+    ----------
+    models
+        Two or more, by name.
+    prior_odds
+        Positive weights, by name, for the probabilities. A model that is left out has the weight 1.
+    """
+    if not (isinstance(models, Mapping) and len(models) > 1 and all(isinstance(name, str) for name in models)):
+        raise InputError(
+            f"models is {quote(models)}; give two or more by name, as in {{'line': first, 'cubic': other}}."
+        )
+    odds = {} if prior_odds is None else prior_odds
+    if not isinstance(odds, Mapping):
+        raise InputError(f"prior_odds is {quote(odds)}; give a weight for each name, as in {{'line': 3, 'cubic': 1}}.")
+    for name, weight in odds.items():
+        if name not in models:
+            raise InputError(f"prior_odds names {quote(name)}, and the models are {quote(list(models))}.")
+        if isinstance(weight, bool) or not (isinstance(weight, Real) and 0 < float(weight) < math.inf):
+            raise InputError(f"the prior odds of {quote(name)} are {quote(weight)}; give a positive number, not a log.")
+    estimates = {name: _estimate(name, source) for name, source in models.items()}
+    return Comparison(estimates, {name: float(odds.get(name, 1)) for name in models})
+
+
+def _estimate(name: str, source: object) -> Estimate:
+    if isinstance(source, Monitor | MassAccumulator):
+        return source.estimate()
+    if not isinstance(source, Estimate):
+        raise InputError(f"model {quote(name)} is {quote(source)}; give an Estimate, a Monitor or a MassAccumulator.")
+    return source
+
+
+def _attributed(texts: dict[str, tuple[str, ...]]) -> tuple[str, ...]:
+    names = defaultdict(list)
+    for name, own in texts.items():
+        for text in own:
+            names[text].append(name)
+    return tuple(f"{', '.join(owners)}: {text}" for text, owners in names.items())
+
+
+def _with_error(value: float, stderr: float) -> str:
+    return f"{value:.{decimals(stderr)}f} ± {stderr:.{decimals(stderr)}f}" if math.isfinite(value) else "unknown"
+
+
+def _probability(value: float, stderr: float) -> str:
+    if value > 0.9999:
+        return "> 0.9999"
+    if value < 1e-4:
+        return f"{value:.2g}" if value else "< 1e-300"
+    return _with_error(value, stderr)
+
+
+def _in_json(value: object) -> object:
+    if isinstance(value, float) and not math.isfinite(value):
+        return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return value

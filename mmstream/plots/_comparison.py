@@ -1,0 +1,29 @@
+"""The panel that sets models side by side."""
+
+import math
+
+from matplotlib.axes import Axes
+
+from mmstream.comparison import Comparison
+from mmstream.plots import _style as style
+
+
+def comparison(ax: Axes, table: Comparison) -> Axes:
+    names, probabilities = table.ranking, table.probabilities
+    style.label(ax, "Models compared", "log Bayes factor against the top model, with its error", "")
+    for row, name in enumerate(names):
+        (value, stderr), reliable = table.log_bayes_factor(name, names[0]), table.estimates[name].reliable
+        if math.isnan(value):
+            ax.text(0.5, row, "unknown", transform=ax.get_yaxis_transform(), ha="center", va="center", color=style.BAD)
+            continue
+        colour = style.colour(reliable)
+        ax.errorbar(value, row, xerr=stderr, fmt="o" if reliable else "x", color=colour, capsize=3)
+        told = f"{value:.2f} ± {stderr:.2g}" if row else "0"
+        ax.annotate(told, (value, row), (0, 8), textcoords="offset points", ha="center", fontsize="small", color=colour)
+    shares = ["" if math.isnan(probabilities[name]) else f"\nprobability {probabilities[name]:.3g}" for name in names]
+    labels = [style.plain(name, 32) + share for name, share in zip(names, shares, strict=True)]
+    ax.set_yticks(range(len(names)), labels, **style.VERBATIM)
+    ax.axvline(0, color=style.NEUTRAL, linestyle=":", linewidth=1, zorder=0)
+    ax.margins(x=0.15)
+    ax.set_ylim(len(names) - 0.5, -0.6)
+    return style.stamp(ax, table.reliable)
