@@ -1,18 +1,16 @@
-"""The flags, and the checked request that they make."""
+"""The flags."""
 
 import argparse
-import math
-import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
-from typing import NoReturn
+from dataclasses import fields
+from typing import Any, NoReturn
 
 from mmstream import __version__
-from mmstream.accumulator import MassAccumulator
+from mmstream.cli import _values
+from mmstream.cli._request import Request
 from mmstream.errors import InputError
 from mmstream.readers.messages import show
-from mmstream.readers.options import Bound, ReadOptions
-from mmstream.readers.taken import Taken
+from mmstream.readers.options import ReadOptions
 from mmstream.references.panel import methods
 
 _COMMANDS = {
@@ -20,64 +18,10 @@ _COMMANDS = {
     "watch": "follow a growing file, or standard input",
     "merge": "combine runs into one checkpoint",
     "plot": "draw a one-page report",
+    "compare": "give the Bayes factors and probabilities of models",
 }
 _EXIT_CODES = "exit codes: 0 reliable, 2 bad input, 3 unreliable, 4 reliable but wider than --tolerance"
 _SIGNED = ("--bounds", "--beta", "--tolerance")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    command: str
-    files: list[str]
-    reading: ReadOptions
-    draws: str
-    continuous: bool
-    discrete: list[int]
-    """From 0, as the library counts."""
-    full_support: bool
-    method: str
-    tolerance: float | None
-    json: bool
-    checkpoint: str | None
-    output: str
-    told: set[Taken] = field(default_factory=set)
-    """The accounts of other tools' files that have been printed."""
-
-    @property
-    def bounds(self) -> tuple[tuple[float, float], ...] | None:
-        """The bounds of a plain file's coordinates."""
-        given, state = self.reading.bounds, self.reading.state
-        if not given or given[0].name is None:
-            return tuple((bound.low, bound.high) for bound in given) or None
-        named = {bound.name: (bound.low, bound.high) for bound in given}
-        if unknown := [name for name in named if name not in state]:
-            raise InputError(f"--bounds names {show(unknown[0])}, which is not among the columns of --state.")
-        return tuple(named.get(column, (-math.inf, math.inf)) for column in state)
-
-    def accumulator(self, from_emcee: bool = False, taken: Taken | None = None) -> MassAccumulator:
-        """Return an empty accumulator. Read as independent, emcee's rejected moves would look like repeats."""
-        if from_emcee and self.draws == "independent":
-            raise InputError("an emcee file holds Markov chains; leave out --draws independent.")
-        draws = "markov" if from_emcee else self.draws
-        if taken is not None:
-            self.check_continuous(f"for the continuous parameters of a {taken.layout} file")
-        elif not self.continuous and (self.reading.bounds or self.discrete):
-            raise InputError("--bounds and --discrete describe a continuous space; give --continuous as well.")
-        elif self.reading.density_of == "unconstrained":
-            raise InputError("--density-of is for ArviZ files; in a plain table, subtract the log Jacobian from log p.")
-        return MassAccumulator(
-            draws=draws,
-            continuous=self.continuous or taken is not None,
-            bounds=self.bounds if taken is None else taken.limits,
-            discrete=self.discrete,
-            full_support=self.full_support,
-        )
-
-    def check_continuous(self, occasion: str) -> None:
-        if self.full_support:
-            raise InputError(f"--full-support is for rows of whole numbers; leave it out {occasion}.")
-        if self.method not in ("auto", "fitted", "recapture"):
-            raise InputError(f"--method {self.method} is for discrete states; leave it out {occasion}.")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -88,8 +32,37 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(argv: Sequence[str]) -> Request:
-    given = vars(_parser().parse_args(_with_signs_attached(argv)))
+    words = _with_signs_attached(argv)
+    return _comparison(words[1:]) if words[:1] == ["compare"] else _request(vars(_parser().parse_args(words)))
+
+
+def _comparison(words: list[str]) -> Request:
+    """Each --model begins a command line of its own, which inherits the flags that stand before the first."""
+    parts: list[list[str]] = [[]]
+    for word in words:
+        if word.partition("=")[0] == "--model":
+            parts.append([])
+        parts[-1].append(word)
+    parser = _parser()
+    shared, *own = (vars(parser.parse_args(["compare", *part])) for part in parts)
+    usual = vars(parser.parse_args(["compare"]))
+    models = [(file, shared | {"files": [file]}) for file in shared["files"]]
+    for given in own:
+        name, *files = given["model"]
+        if not files or given["files"]:
+            raise InputError(f"--model {show(name)} needs a name, then its files, and only then its flags.")
+        changed = {flag: value for flag, value in given.items() if value != usual[flag]}
+        models.append((name, shared | changed | {"files": files}))
+    whole = dict(shared)
+    for flag in ("json", "output", "prior_odds"):
+        whole[flag] = next((given[flag] for given in (*reversed(own), shared) if given[flag]), usual[flag])
+    whole["models"] = tuple((name, _request(given)) for name, given in models)
+    return _request(whole | {"files": [file for _, given in models for file in given["files"]]})
+
+
+def _request(given: dict[str, Any]) -> Request:
     given = {"tolerance": None, "json": False, "checkpoint": None, "output": "", **given}
+    given.pop("model", None)
     columns = {flag.name: given.pop(flag.name) for flag in fields(ReadOptions) if flag.name != "numeric"}
     request = Request(reading=ReadOptions(numeric=given["continuous"], **columns), **given)
     if request.continuous:
@@ -114,9 +87,12 @@ def _parser() -> _Parser:
     parser.add_argument("--version", action="version", version=f"mmstream {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, purpose in _COMMANDS.items():
-        epilog = None if name == "plot" else _EXIT_CODES
+        epilog = {"plot": None, "compare": _EXIT_CODES.partition(", 4")[0]}.get(name, _EXIT_CODES)
         command = commands.add_parser(name, help=purpose, description=purpose, epilog=epilog, allow_abbrev=False)
-        _add_own_flags(command, name)
+        if name == "compare":
+            _add_comparison_flags(command)
+        else:
+            _add_own_flags(command, name)
         _add_sampler_flags(command)
         _add_file_flags(command)
     return parser
@@ -128,14 +104,34 @@ def _add_own_flags(command: _Parser, name: str) -> None:
     add("files", metavar="FILE", nargs=1 if name == "watch" else "+", help=f"{kinds}; - is standard input")
     if name in ("merge", "plot"):
         product = "the checkpoint to write" if name == "merge" else "the picture to write: .png, .pdf or .svg"
-        add("-o", "--output", metavar="PATH", type=_destination, required=True, help=product)
+        add("-o", "--output", metavar="PATH", type=_values.destination, required=True, help=product)
     else:
-        add("--checkpoint", metavar="PATH", type=_destination, help="keep the draws here; a rerun counts none twice")
+        add(
+            "--checkpoint",
+            metavar="PATH",
+            type=_values.destination,
+            help="keep the draws here; a rerun counts none twice",
+        )
         effect = "stop once" if name == "watch" else "exit with 0 only if"
-        add("--tolerance", metavar="T", type=_tolerance, help=f"{effect} the anytime interval's half-width is within T")
+        add(
+            "--tolerance",
+            metavar="T",
+            type=_values.tolerance,
+            help=f"{effect} the anytime interval's half-width is within T",
+        )
     add("--method", metavar="NAME", choices=methods(), default="auto", help=f"one of {', '.join(methods())}")
     if name != "plot":
         add("--json", action="store_true", help="print the estimate as one line of JSON")
+
+
+def _add_comparison_flags(command: _Parser) -> None:
+    add = command.add_argument
+    add("files", metavar="FILE", nargs="*", help="a file of draws or a checkpoint, which is one model")
+    add("--model", metavar=("NAME FILE", "FILE"), nargs="+", help="a model's runs; the flags after them are its own")
+    add("--prior-odds", metavar="NAME=WEIGHT,...", type=_values.odds, help="a model that is left out has the weight 1")
+    add("--plot", dest="output", metavar="PATH", type=_values.destination, help="also draw it, as .png, .pdf or .svg")
+    add("--method", metavar="NAME", choices=methods(), default="auto", help=f"one of {', '.join(methods())}")
+    add("--json", action="store_true", help="print the comparison as one line of JSON")
 
 
 def _add_sampler_flags(command: _Parser) -> None:
@@ -151,12 +147,12 @@ def _add_sampler_flags(command: _Parser) -> None:
     add(
         "--bounds",
         metavar="LOW:HIGH,...",
-        type=_bounds,
+        type=_values.bounds,
         default=(),
         help="one pair a coordinate, or NAME=LOW:HIGH for some; an empty end is open. For Stan: the constraints",
     )
     add("--density-of", choices=("saved", "unconstrained"), help="the values that an ArviZ file's lp is the density of")
-    add("--discrete", metavar="N", type=_coordinate, nargs="+", default=[], help="discrete coordinates, from 1")
+    add("--discrete", metavar="N", type=_values.coordinate, nargs="+", default=[], help="discrete coordinates, from 1")
 
 
 def _add_file_flags(command: _Parser) -> None:
@@ -181,45 +177,3 @@ def _add_file_flags(command: _Parser) -> None:
     add("--decimal", metavar="MARK", help="'.' or ','")
     add("--encoding", metavar="NAME", help="such as cp1252")
     add("--group", metavar="NAME", help="the emcee run, in an HDF5 file that holds several")
-
-
-def _destination(path: str) -> str:
-    """Checked now, so that a slip does not cost the reading of a long file."""
-    folder = os.path.dirname(os.path.realpath(path))
-    if path == "-" or not os.path.basename(path) or (os.path.exists(path) and not os.path.isfile(path)):
-        raise argparse.ArgumentTypeError(f"{show(path)} is no ordinary file; give a file's name")
-    reachable = os.path.isdir(os.path.dirname(path) or os.curdir)  # realpath lets missing/.. through
-    if not (reachable and os.path.isdir(folder) and os.access(folder, os.W_OK)):
-        raise argparse.ArgumentTypeError(f"{show(path)} is not in a folder that exists and can be written to")
-    return path
-
-
-def _tolerance(text: str) -> float:
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{show(text)} is no positive error in log Z, such as 0.01")
-
-
-def _bounds(text: str) -> tuple[Bound, ...]:
-    try:
-        bounds = []
-        for name, _, pair in (entry.rpartition("=") for entry in text.split(",")):
-            low, high = (end.strip() for end in pair.split(":"))
-            bounds.append(Bound(name.strip() or None, float(low or "-inf"), float(high or "inf")))
-        if all(bound.low < bound.high for bound in bounds) and len({bound.name is None for bound in bounds}) == 1:
-            return tuple(bounds)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(
-        f"{show(text)} cannot be used; give LOW:HIGH with LOW < HIGH for each coordinate, joined by commas, and "
-        "leave an open end empty, as in '0:,-1:1,:'; or put a name before every pair, as in 'sigma=0:,rho=-1:1'"
-    )
-
-
-def _coordinate(text: str) -> int:
-    if not (text.isascii() and text.isdigit() and int(text) > 0):
-        raise argparse.ArgumentTypeError(f"{show(text)} is no place within the state; count its coordinates from 1")
-    return int(text) - 1

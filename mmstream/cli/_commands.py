@@ -1,12 +1,13 @@
 """The commands that read finished files: ``estimate``, ``merge`` and ``plot``."""
 
+import importlib
 import os
 from collections.abc import Sequence
 from functools import reduce
 
-from mmstream.cli._arguments import Request
 from mmstream.cli._output import Exit, say, show, verdict, worded
 from mmstream.cli._reading import read_run
+from mmstream.cli._request import Request
 from mmstream.cli._runs import Run, join, load_if_there, names, same_file
 from mmstream.cli._sources import Source
 from mmstream.errors import CheckpointError, InputError
@@ -18,7 +19,7 @@ _PICTURES = (".png", ".pdf", ".svg")
 def estimate(request: Request) -> Exit:
     path, held = request.checkpoint, load_if_there(request.checkpoint)
     if path is None or held is None:
-        run = _read_all(request)
+        run = read_all(request)
     elif held.writer in ("estimate", "merge"):
         run = _added_to(held, path, request)
     else:
@@ -35,22 +36,29 @@ def merge(request: Request) -> Exit:
         raise CheckpointError(
             f"{path} holds a run that would be lost. Name it as a FILE too, or give --output another path."
         )
-    return _conclude(_read_all(request), path, request)
+    return _conclude(read_all(request), path, request)
 
 
 def plot(request: Request) -> Exit:
-    if os.path.splitext(request.output)[1].lower() not in _PICTURES:
-        raise InputError(f"--output is {request.output}; its name must end in one of {', '.join(_PICTURES)}.")
-    if any(same_file(request.output, file) for file in request.files):
-        raise InputError(f"--output {request.output} is also a FILE, and would be overwritten; give another path.")
-    try:
-        from mmstream.plots._report import save_report
-    except ImportError as error:
-        raise InputError(str(error)) from None
-    run = _read_all(request)
+    check_picture(request, "--output")
+    from mmstream.plots._report import save_report
+
+    run = read_all(request)
     title = ", ".join(os.path.basename(source_name(file)) for file in request.files)
     save_report(run.accumulator, run.history, worded(run.estimate(request)), title, request.output)
     return Exit.OK
+
+
+def check_picture(request: Request, flag: str) -> None:
+    """See that a picture can be drawn, before the files are read."""
+    if os.path.splitext(request.output)[1].lower() not in _PICTURES:
+        raise InputError(f"{flag} is {request.output}; its name must end in one of {', '.join(_PICTURES)}.")
+    if any(same_file(request.output, file) for file in request.files):
+        raise InputError(f"{flag} {request.output} is also a FILE, and would be overwritten; give another path.")
+    try:
+        importlib.import_module("mmstream.plots")
+    except ImportError as error:
+        raise InputError(str(error)) from None
 
 
 def _conclude(run: Run, path: str | None, request: Request) -> Exit:
@@ -76,7 +84,7 @@ def _checked(files: Sequence[str]) -> Sequence[str]:
     return files
 
 
-def _read_all(request: Request) -> Run:
+def read_all(request: Request) -> Run:
     return reduce(join, (read_run(file, request)[0] for file in _checked(request.files)))
 
 

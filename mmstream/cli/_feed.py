@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mmstream._types import Floats
-from mmstream.cli._arguments import Request
 from mmstream.cli._output import say
+from mmstream.cli._request import Request
 from mmstream.errors import InputError
 from mmstream.monitor import Monitor
 from mmstream.readers.batch import Batch

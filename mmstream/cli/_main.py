@@ -9,13 +9,20 @@ from contextlib import contextmanager, suppress
 
 from mmstream.cli import _commands
 from mmstream.cli._arguments import parse
+from mmstream.cli._compare import compare
 from mmstream.cli._output import Exit, Terminated, say, stop_code
 from mmstream.cli._watch import watch
 from mmstream.errors import CheckpointError, InputError, MergeError
 from mmstream.persistence.relay import Relay
 from mmstream.persistence.signal_actions import DEFAULT, c_handler
 
-_COMMANDS = {"estimate": _commands.estimate, "watch": watch, "merge": _commands.merge, "plot": _commands.plot}
+_COMMANDS = {
+    "estimate": _commands.estimate,
+    "watch": watch,
+    "merge": _commands.merge,
+    "plot": _commands.plot,
+    "compare": compare,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

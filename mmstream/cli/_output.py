@@ -90,8 +90,12 @@ def show(estimate: Estimate, as_json: bool, read_as: Sequence[dict[str, Any]] = 
     fields = {name: _json_value(value) for name, value in asdict(estimate).items() if name not in _NOT_IN_JSON}
     if read_as:
         fields["read_as"] = list(read_as)
+    write(json.dumps(fields, allow_nan=False) if as_json else str(estimate))
+
+
+def write(result: str) -> None:
     if sys.stdout is not None:
-        tqdm.write(json.dumps(fields, allow_nan=False) if as_json else str(estimate), file=sys.stdout)
+        tqdm.write(result, file=sys.stdout)
         sys.stdout.flush()
 
 

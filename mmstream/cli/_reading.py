@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 from tqdm import tqdm
 
-from mmstream.cli._arguments import Request
 from mmstream.cli._feed import feed, from_emcee, inspect, tell
 from mmstream.cli._output import account, on_terminal, say
+from mmstream.cli._request import Request
 from mmstream.cli._rounding import Rounding
 from mmstream.cli._runs import Run, load
 from mmstream.cli._sources import Fingerprint, Source

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mmstream.accumulator import MassAccumulator
-from mmstream.cli._arguments import Request
+from mmstream.cli._request import Request
 from mmstream.cli._rounding import Rounding
 from mmstream.cli._sources import Source
 from mmstream.errors import CheckpointError, MergeError

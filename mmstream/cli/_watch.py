@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mmstream.accumulator import MassAccumulator
-from mmstream.cli._arguments import Request
 from mmstream.cli._feed import feed, from_emcee, inspect, tell
 from mmstream.cli._output import Exit, account, say, show, stop_code, verdict
+from mmstream.cli._request import Request
 from mmstream.cli._rounding import Rounding
 from mmstream.cli._runs import STATE_KEY, own_state
 from mmstream.errors import CheckpointError

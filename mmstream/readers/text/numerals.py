@@ -18,7 +18,8 @@ _NUMERAL = re.compile(
 )
 _SPECIAL = re.compile(r"([+-]?)(?:(inf|infinity|∞|1\.#inf0*)|nan|nan\(\w*\)|1\.#(?:ind|qnan)0*)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_SAMPLE = 128
+_SAMPLE, _LATER_SAMPLE = 128, 16
+"""Numerals of a block whose digits are counted: until this many have been, and afterwards."""
 
 
 def _clean(cell: str) -> str:
@@ -65,7 +66,7 @@ class Numerals:
         self.options = options
         self.delimiter = delimiter
         self.decimal = options.decimal or decimal
-        self._digits = 0
+        self._digits = self._counted = 0
         self._places = -math.inf
 
     def floats(self, cells: Sequence[str], *, counts: bool = False) -> Floats:
@@ -133,7 +134,9 @@ class Numerals:
         # %g drops trailing zeros, so only the longest numerals show the precision. The coarser of
         # "so many digits" and "so many places" is right for both %g and %f.
         sizes = np.where(np.isfinite(values), np.abs(values), 0.0)
-        for cell in (*cells[:: len(cells) // _SAMPLE + 1], cells[int(sizes.argmax())]):
+        sample = cells[:: len(cells) // (_SAMPLE if self._counted < _SAMPLE else _LATER_SAMPLE) + 1]
+        self._counted += len(sample)
+        for cell in (*sample, cells[int(sizes.argmax())]):
             if parts := _parts(_clean(cell).replace(",", ".")):
                 whole, _, fraction = parts[0].lstrip("+-").partition(".")
                 self._digits = max(self._digits, len((whole + fraction).lstrip("0")))

@@ -15,6 +15,7 @@ from mmstream.readers.messages import Unusable, error_at, show
 from mmstream.readers.text.fields import (
     COMMENT_MARKS,
     FAILED_CELL,
+    WHITESPACE,
     fit,
     header_names,
     is_blank,
@@ -49,6 +50,8 @@ class Table:
 
     def parse(self, text: str, first_line: int) -> Batch | None:
         width, self.marks = len(self._names), []
+        if self._options.numeric and self._numerals.decimal == "." and (batch := self._only_numbers(text, first_line)):
+            return batch
         commented = any(mark in text for mark in COMMENT_MARKS) and _COMMENT.search(text)
         unnamed_end = any(self._names) and not self._names[-1]
         cells = None if commented or unnamed_end else split_block(text, self._delimiter, width)
@@ -76,6 +79,29 @@ class Table:
             return self._batch(lambda column: [row[column] for row in rows], np.array(numbers, np.int64))
         except Unusable as error:
             raise error_at(self._source, numbers[error.row], error.cause) from None
+
+    def _only_numbers(self, text: str, first_line: int) -> Batch | None:
+        """Let NumPy parse the coordinates of a regular block, which is twice as fast. None if it is not regular."""
+        rows, width = text.split("\n")[:-1], len(self._names)
+        if not (rows and rows[0].strip() and text.isascii() and (self._names[-1] or not any(self._names))):
+            return None
+        if self._delimiter == WHITESPACE:
+            delimiter, wanted, places = None, None, self._columns.state
+        elif '"' not in text and text.count(self._delimiter) == len(rows) * (width - 1):
+            # The first cell shows a comment. The last shows a short row, so by the count none is long.
+            wanted = sorted({0, *self._columns.state, width - 1})
+            delimiter, places = self._delimiter, tuple(np.searchsorted(wanted, self._columns.state))
+        else:
+            return None
+        try:
+            values = np.loadtxt(rows, delimiter=delimiter, comments=None, usecols=wanted, ndmin=2)
+            if values.shape != (len(rows), len(wanted or self._names)):
+                return None
+            check_finite(points := values.take(places, axis=1))
+            lines = np.arange(first_line, first_line + len(rows), dtype=np.int64)
+            return self._batch(lambda i: [row.split(delimiter, i + 1)[i] for row in rows], lines, points)
+        except (ValueError, Unusable):
+            return None
 
     def _row(self, line: str) -> list[str] | None:
         if is_blank(line) or (is_comment(line) and self._skips_comment(line)):
@@ -127,7 +153,7 @@ class Table:
             raise Unusable(f"the header changes to {show(line)}; give each table a file of its own.")
         return False
 
-    def _batch(self, column: Callable[[int], Sequence[str]], lines: Ints) -> Batch:
+    def _batch(self, column: Callable[[int], Sequence[str]], lines: Ints, points: Floats | None = None) -> Batch:
         columns, numerals = self._columns, self._numerals
         log_p, resolution = numerals.masses(column(columns.mass))
         if columns.plus is not None:
@@ -141,7 +167,7 @@ class Table:
             chain = chain_labels(labels) if isinstance(labels, list) else labels
         if not self._options.numeric:
             self._refuse_summary(column(columns.state[0]), log_p)
-        states = self._states([column(i) for i in columns.state])
+        states = self._states([column(i) for i in columns.state]) if points is None else points
         return Batch(
             states=states,
             log_p=log_p,
