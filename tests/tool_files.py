@@ -170,15 +170,16 @@ def bilby_result(folder, rng, size, *, hdf5=False, misaligned=False):
     return str(path)
 
 
-def arviz(folder, rng, size, *, library="pymc", mapped=True, density="lp", more=None):
+def arviz(folder, rng, size, *, library="pymc", mapped=True, density="lp", sign=1, more=None):
     """netCDF, as HDF5 with dimension scales. ``more`` gives further variables from the points."""
     import h5py
 
     points = draw(rng, size)
-    lp = (unconstrained(points)[1] if mapped else log_p(points)) * (-1 if density == "potential_energy" else 1)
+    lp = (unconstrained(points)[1] if mapped else log_p(points)) * sign
+    stats = {density: lp, "energy": rng.gamma(1.5, size=size) - sign * lp}
     variables = {"mu": points[:, :1], "sigma": points[:, 1], "theta": points[:, 2]} | (more(points) if more else {})
     with h5py.File(path := Path(folder, "trace.nc"), "w") as file:
-        for name, arrays in (("posterior", variables), ("sample_stats", {density: lp})):
+        for name, arrays in (("posterior", variables), ("sample_stats", stats)):
             group = file.create_group(name, track_order=True)
             group.attrs["inference_library"] = library
             for axis, length in (("chain", 2), ("draw", size // 2)):

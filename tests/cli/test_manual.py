@@ -27,7 +27,7 @@ def test_the_examples_run(tmp_path):
 
 def test_every_flag_field_and_exit_code_is_documented(run, draws):
     pages = PAGE + (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
-    helps = "".join(run(f"{command} --help").out for command in ("estimate", "watch", "merge", "plot"))
+    helps = "".join(run(f"{command} --help").out for command in ("estimate", "watch", "merge", "plot", "compare"))
     assert [flag for flag in set(re.findall(r"--[a-z][a-z-]*", helps)) if not re.search(rf"{flag}\b", pages)] == []
     draws.write("a.csv", 1)
     assert [field for field in run("estimate a.csv --json").json if f"`{field}`" not in PAGE] == []

@@ -1,5 +1,6 @@
 """What the layouts share that hold arrays and not text."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,8 +14,10 @@ from mmstream.readers.batch import Batch
 from mmstream.readers.formats import source_name
 from mmstream.readers.layouts.choice import Choice
 from mmstream.readers.masses import check_finite, log_masses, stored_resolution
-from mmstream.readers.messages import Unusable, error_at, printable
+from mmstream.readers.messages import Unusable, error_at, printable, show
 from mmstream.readers.options import ReadOptions
+
+_BEST_COMPRESSION = 2000
 
 
 @contextmanager
@@ -35,6 +38,15 @@ def opened_hdf5(path: str) -> Iterator[Any]:
     except Exception as error:
         # h5py maps the library's failures onto most of the built-in exceptions.
         raise InputError(f"{source}: the HDF5 file is damaged ({printable(str(error))}).") from error
+
+
+def check_size(values: Any, path: str) -> Any:
+    """Refuse an array that declares far more than the file could hold, since HDF5 would fill it with zeros."""
+    if values.size * values.dtype.itemsize > _BEST_COMPRESSION * os.path.getsize(path):
+        raise Unusable(
+            f"{show(values.name)} declares the shape {show(values.shape)}, and the file is too small for it."
+        )
+    return values
 
 
 def array_batch(

@@ -11,7 +11,7 @@ from mmstream.checks import missing_constants
 from mmstream.readers import limits
 from mmstream.readers.batch import Batch
 from mmstream.readers.formats import source_name
-from mmstream.readers.layouts.arrays import array_batch, opened_hdf5
+from mmstream.readers.layouts.arrays import array_batch, check_size, opened_hdf5
 from mmstream.readers.layouts.choice import choose
 from mmstream.readers.layouts.plan import Plan
 from mmstream.readers.messages import Unusable, show
@@ -19,9 +19,10 @@ from mmstream.readers.options import ReadOptions
 
 _UNCONSTRAINED = {"pymc": True, "nutpie": True, "numpyro": True, "stan": True, "emcee": False}
 _DENSITIES = {"lp": 1.0, "logp": 1.0, "potential_energy": -1.0}
+_SIGN_DRAWS, _FEWEST_DRAWS, _CLEAR = 1000, 50, 0.3
+"""Potential and kinetic energy vary alike, so either has a correlation of 0.7 with their sum."""
 _SLICE_VALUES = 1 << 19
 _MOST_COLUMNS = limits.LINE_BYTES // 8
-_BEST_COMPRESSION = 2000
 
 
 def read(path: str, options: ReadOptions) -> Iterator[Batch]:
@@ -33,14 +34,12 @@ def read(path: str, options: ReadOptions) -> Iterator[Batch]:
                 "this ArviZ file has no one log density for each draw, as sample_stats/lp. For NumPyro, sample with "
                 "extra_fields=['potential_energy']. For PyMC with other steps than NUTS, use mmstream_pymc."
             )
-        masses, posterior = stats[density], file["posterior"]
+        masses, posterior = check_size(stats[density], path), file["posterior"]
         chains, draws = masses.shape
-        if chains > _MOST_COLUMNS or chains * draws > _BEST_COMPRESSION * os.path.getsize(path):
-            raise Unusable(f"it declares {chains:,} chains of {draws:,} draws, and is too small to hold them.")
         columns = _columns(posterior, masses)
         choice = choose(_plan(file, density, list(columns), options), options)
         places = [columns[name] for name in choice.taken.parameters]
-        variables = {name: posterior[name] for name, _ in places}
+        variables = {name: check_size(posterior[name], path) for name, _ in places}
         if whole := [name for name, values in variables.items() if values.dtype.kind != "f"]:
             raise Unusable(
                 f"{show(whole[0])} is not continuous. If it was sampled, {show(density)} is from the middle of a "
@@ -83,6 +82,16 @@ def _columns(posterior: Any, masses: Any) -> dict[str, tuple[str, int]]:
     return columns
 
 
+def _sign(stats: Any, density: str) -> float:
+    """PyMC with NumPyro's sampler saves minus the log density as ``lp``. The Hamiltonian falls as the density rises."""
+    if "energy" in stats and stats["energy"].shape == stats[density].shape:
+        energy, masses = (stats[name][:1, :_SIGN_DRAWS].ravel().astype(np.float64) for name in ("energy", density))
+        with np.errstate(all="ignore"):
+            if len(energy) >= _FEWEST_DRAWS and abs(correlation := np.corrcoef(energy, masses)[0, 1]) > _CLEAR:
+                return -float(np.sign(correlation))
+    return _DENSITIES[density]
+
+
 def _plan(file: Any, density: str, names: list[str], options: ReadOptions) -> Plan:
     said = (group.attrs.get("inference_library") for group in (file["posterior"], file["sample_stats"], file))
     library = " ".join(str(text).lower() for text in said)
@@ -90,15 +99,15 @@ def _plan(file: Any, density: str, names: list[str], options: ReadOptions) -> Pl
     # With include_transformed, PyMC saves sigma_log__ beside sigma.
     others = {name: "an unconstrained copy" for name in names if name.partition("[")[0].endswith("__")}
     variables = [name for name in names if name not in others]
-    # Other tools' extra variables are functions of the parameters, which the draws show. Stan's may be random.
-    confirmed = known != "stan" or len(variables) in (1, sum(bound.name is None for bound in options.bounds))
+    # The other tools' extra variables are functions of the parameters, which the draws show. Stan's may be random.
+    confirmed = known not in ("stan", "") or len(variables) in (1, sum(bound.name is None for bound in options.bounds))
     return Plan(
         tool="ArviZ",
         names=[*names, density],
         density=(density,),
-        sign=_DENSITIES[density],
+        sign=_sign(file["sample_stats"], density),
         parameters=variables if confirmed else None,
-        unknown="an ArviZ file does not tell Stan's parameters from its generated quantities.",
+        unknown="this ArviZ file does not tell parameters from the likes of Stan's generated quantities.",
         certain=False,
         others=others,
         unconstrained=_UNCONSTRAINED.get(known),

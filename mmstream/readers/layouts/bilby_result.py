@@ -14,7 +14,7 @@ import numpy as np
 from mmstream.errors import InputError
 from mmstream.readers.batch import Batch
 from mmstream.readers.formats import detect_format, source_name
-from mmstream.readers.layouts.arrays import array_batch, opened_hdf5
+from mmstream.readers.layouts.arrays import array_batch, check_size, opened_hdf5
 from mmstream.readers.layouts.choice import choose
 from mmstream.readers.layouts.head import end, understood
 from mmstream.readers.layouts.plan import Plan
@@ -43,10 +43,12 @@ def load(path: str, *, posterior: bool) -> dict[str, Any]:
     """Give the settings, ``nwalkers``, and the columns of the posterior if they are wanted."""
     if detect_format(path) == "hdf5":
         with opened_hdf5(path) as file:
-            result = {key: _plain(file[key][()]) for key in _SETTINGS if key in file}
+            result = {key: _plain(check_size(file[key], path)[()]) for key in _SETTINGS if key in file}
             walkers = file.get("sampler_kwargs/nwalkers")
-            columns = {name: values[()] for name, values in file["posterior"].items()} if posterior else {}
-            result["nwalkers"] = None if walkers is None else _plain(walkers[()])
+            columns = (
+                {name: check_size(values, path)[()] for name, values in file["posterior"].items()} if posterior else {}
+            )
+            result["nwalkers"] = None if walkers is None else _plain(check_size(walkers, path)[()])
         return result | {"priors": json.loads(result["priors"]), "posterior": columns}
     result = _entries(path, {*_SETTINGS, "sampler_kwargs", *["posterior"] * posterior})
     columns = result["posterior"]["content"] if posterior else {}

@@ -120,12 +120,12 @@ def _check_column_flags(plan: Plan, options: ReadOptions) -> None:
         if (tuple(_find(mass, plan, "the flag for log p")), sign) != (plan.density, plan.sign):
             role = f" {show(mass)} is {plan.others[mass]}." if mass in plan.others else ""
             raise Unusable(
-                f"in a {plan.tool} file the log density that was sampled is {show(formula(plan))}.{role} Leave out "
+                f"in this {plan.tool} file the log density that was sampled is {show(formula(plan))}.{role} Leave out "
                 f"--log-p, --p and --energy. {AS_A_TABLE}"
             )
     if options.count is not None and _find(options.count, plan, "--count") != [plan.weights]:
         has = "no weights" if plan.weights is None else f"its weights in {show(plan.weights)}"
-        raise Unusable(f"a {plan.tool} file has {has}; leave out --count. {AS_A_TABLE}")
+        raise Unusable(f"this {plan.tool} file has {has}; leave out --count. {AS_A_TABLE}")
 
 
 def _parameters(plan: Plan, options: ReadOptions) -> list[str]:
@@ -205,7 +205,7 @@ def _ask_for_constraints(plan: Plan, parameters: Sequence[str]) -> str:
         )
     return (
         f"{show(plan.density[0])} is the density of the unconstrained values, so the Jacobian needs the constraints, "
-        f"which a {plan.tool} file does not hold. Give --bounds for {show_all(parameters)}, just as the model "
+        f"which this {plan.tool} file does not hold. Give --bounds for {show_all(parameters)}, just as the model "
         "declares them: one pair each, as in ':,0:,0:1', or by name, as in 'sigma=0:,theta=0:1'. With no constraints, "
         "give one name and open ends, as in 'mu=:'."
     )

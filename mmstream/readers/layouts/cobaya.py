@@ -44,7 +44,7 @@ def temperature_of(names: Sequence[str], row: Sequence[float | None]) -> float:
     """Cobaya divides ``minuslogpost`` by the temperature, but not its parts, so one row tells it."""
     values = dict(zip(names, row, strict=False))
     whole, prior, chi2 = (values.get(name) for name in ("minuslogpost", "minuslogprior", "chi2"))
-    if not whole or prior is None or chi2 is None:
+    if not whole or not math.isfinite(whole) or prior is None or chi2 is None or len(row) != sum(map(bool, names)):
         return 1.0
     total = prior + chi2 / 2
     return total / whole if abs(total - whole) > _AGREEMENT * (abs(prior) + abs(chi2)) else 1.0

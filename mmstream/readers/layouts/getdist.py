@@ -14,6 +14,7 @@ from mmstream.readers.messages import Unusable
 from mmstream.readers.options import ReadOptions
 
 WEIGHT, MASS = "weight", "minuslogpost"
+_TEMPERATURE = r"""(?im)^[ \t]*temperature[ \t]*=[ \t"']*([^\s#"']+)"""
 
 
 def recognise(head: Head) -> tuple[Plan, Start] | None:
@@ -28,7 +29,7 @@ def recognise(head: Head) -> tuple[Plan, Start] | None:
         with understood(path):
             if path.endswith(".ranges"):
                 bounds = _ranges(side_text(path))
-            elif stated := re.findall(r"(?im)^[ \t]*temperature[ \t]*=[ \t]*([^\s#]+)", side_text(path)):
+            elif stated := re.findall(_TEMPERATURE, side_text(path)):
                 temperature = end(stated[0], 1.0)
                 break  # GetDist's own record allows for any cooling since
     fixed = {name for name, (low, high) in bounds.items() if low == high}

@@ -87,7 +87,7 @@ def side_text(path: str) -> str:
         raise InputError(
             f"{source_name(path)} is over {limits.PREAMBLE_BYTES >> 20} MiB. Is it this chain's side file?"
         )
-    return data.decode(find_encoding(data, None), "replace").removeprefix("\ufeff")
+    return re.sub(r"\r\n?", "\n", data.decode(find_encoding(data, None), "replace").removeprefix("\ufeff"))
 
 
 @contextmanager

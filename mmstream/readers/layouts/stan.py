@@ -42,13 +42,15 @@ def recognise(head: Head) -> tuple[Plan, Start] | None:
     is_free = columns == [prefix + name for prefix in ("", "p_", "g_") for name in third]
     bounds = head.options.bounds
     count = len(third) if is_free else dimension or (len(bounds) if bounds and bounds[0].name is None else 0)
+    # The parameters come first only in CmdStan's own order.
+    counted = count == len(columns) or len(columns) == 1 or (count and start.names[0] == "lp__")
     plan = Plan(
         tool="Stan",
         names=start.names,
         density=("lp__",),
         chain=chain,
-        parameters=columns[: count or 1] if count or len(columns) == 1 else None,
-        unknown="this Stan file has no mass matrix, which would tell the parameters from what is derived from them.",
+        parameters=columns[: count or 1] if counted else None,
+        unknown="without CmdStan's mass matrix and order of columns, the parameters look like what is derived.",
         certain=is_free,
         others=others,
         unconstrained=not is_free,

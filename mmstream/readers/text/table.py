@@ -27,6 +27,7 @@ from mmstream.readers.text.numerals import Numerals, all_numbers, loose_floats, 
 from mmstream.readers.text.states import chain_labels, text_states
 
 _COMMENT = re.compile(r"^[^\S\n]*(?:[#%!]|//)", re.MULTILINE)
+_UNEVEN = re.compile(r" (?<=\S ) *\S|\t *\t|\n *\t")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
@@ -50,6 +51,8 @@ class Table:
 
     def parse(self, text: str, first_line: int) -> Batch | None:
         width, self.marks = len(self._names), []
+        if self._options.numeric and self._delimiter == "\t" and _UNEVEN.search(text):
+            text = "\n".join(map(self._with_tabs, text.split("\n")))
         if self._options.numeric and self._numerals.decimal == "." and (batch := self._only_numbers(text, first_line)):
             return batch
         commented = any(mark in text for mark in COMMENT_MARKS) and _COMMENT.search(text)
@@ -80,6 +83,11 @@ class Table:
         except Unusable as error:
             raise error_at(self._source, numbers[error.row], error.cause) from None
 
+    def _with_tabs(self, line: str) -> str:
+        """Among numbers, spaces and runs of tabs part cells too, if that gives the row its width."""
+        cells = line.split()
+        return "\t".join(cells) if fit(cells, self._names) and all_numbers(line) else line
+
     def _only_numbers(self, text: str, first_line: int) -> Batch | None:
         """Let NumPy parse the coordinates of a regular block, which is twice as fast. None if it is not regular."""
         rows, width = text.split("\n")[:-1], len(self._names)
@@ -108,8 +116,6 @@ class Table:
             return None
         cells = split(line, self._delimiter)
         row = fit(cells, self._names)
-        if row is None and self._options.numeric and self._delimiter == "\t" and all_numbers(line):
-            row = fit(line.split(), self._names)
         mass = "" if row is None else row[self._columns.mass]
         if (not mass[-1:].isdigit() or mass.lstrip()[0] not in "+-.0123456789") and self._repeats_header(line):
             return None
