@@ -60,6 +60,8 @@ def evidence(
         piece = values[start : start + size]
         labels = np.tile(np.arange(chains), len(piece))
         accumulator.update_many(steps[start : start + size].reshape(piece.size, -1), piece.ravel(), chain=labels)
+    if log_prior is not None and accumulator.N:
+        accumulator.normalise(log_prior, vectorize)
     return accumulator.estimate() if log_prob is None else accumulator.refine(log_prob, calls, vectorize)
 
 

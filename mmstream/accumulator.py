@@ -18,6 +18,7 @@ from mmstream.inputs.options import check_interval, one_of
 from mmstream.inputs.settings import Settings
 from mmstream.persistence import checkpoint, merging, migrations
 from mmstream.persistence.interrupts import uninterrupted
+from mmstream.priors.normalising import PriorQuestions
 from mmstream.references.census import Census
 from mmstream.references.modes.refining import refined
 from mmstream.references.panel import Panel, methods
@@ -33,7 +34,7 @@ _INF = math.inf
 _LIMIT = pending.LIMIT
 
 
-class MassAccumulator(Census, StateQuestions):
+class MassAccumulator(Census, StateQuestions, PriorQuestions):
     """Running statistics of draws from an unnormalised distribution p, and estimates of its total Z.
 
     Parameters

@@ -22,6 +22,7 @@ from mmstream.persistence.autosave import Autosave
 from mmstream.persistence.checkpoint import StrPath, damage_reported
 from mmstream.persistence.interrupts import uninterrupted, when_interruptible
 from mmstream.persistence.resuming import resumed
+from mmstream.priors.normalising import Normaliser
 from mmstream.results import Estimate
 
 
@@ -48,6 +49,8 @@ class Monitor:
     extra_calls
         The most calls of ``log_prob``, as a share of the draws; by default 0.02. A fifth are made as the run goes on,
         and the rest by ``estimate`` or ``close``.
+    log_prior
+        As in ``MassAccumulator.normalise``, which is done at the first draws, and again if the prior changes.
 
     Attributes
     ----------
@@ -70,6 +73,7 @@ class Monitor:
         log_prob: Callable[[Any], Any] | None = None,
         vectorize: bool = False,
         extra_calls: float | None = None,
+        log_prior: Callable[[Any], Any] | None = None,
     ) -> None:
         if accumulator is not None and not isinstance(accumulator, MassAccumulator):
             raise InputError(f"accumulator is {quote(accumulator)}; give a MassAccumulator, or leave it out.")
@@ -86,6 +90,8 @@ class Monitor:
         if saved is not None and checkpoint is not None:
             self._accumulator = resumed(saved, checkpoint, accumulator)
         self._judge = Judge(self._accumulator, method, level, function, share)
+        if log_prior is not None:
+            self._judge.prior = Normaliser(log_prior, self._accumulator._settled(), vectorize, progress)
         self._count = self._accumulator.N + self._accumulator.skipped
         self._schedule = Schedule(self._judge, on_estimate, self._count)
         if saved is not None and checkpoint is not None:

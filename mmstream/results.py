@@ -165,12 +165,19 @@ class Estimate:
         return [
             ("log Z", f"{self.log_z:.{digits}f}{error}"),
             (f"{100 * self.level:g}% {kind}", f"[{low:.{digits}f}, {high:.{digits}f}]"),
+            *[("prior", self._prior())] * (self.log_prior_mass is not None),
             ("unseen mass", _percent(self.missing_fraction)),
             ("method", f"{self.method}, {self.work}"),
             *((f"mode {number}", self._told(mode)) for number, mode in enumerate(self.modes[:_MOST_SHOWN], 1)),
             *[("", f"and {len(self.modes) - _MOST_SHOWN} more")] * (len(self.modes) > _MOST_SHOWN),
             ("reliable", "yes" if self.reliable else "NO"),
         ]
+
+    def _prior(self) -> str:
+        mass = math.nan if self.log_prior_mass is None else self.log_prior_mass
+        if math.isfinite(mass):
+            return f"normalised, by subtracting {round(mass, 6) + 0.0:.6g}"
+        return "improper" if mass > 0 else "not integrated"
 
     def _told(self, mode: Mode) -> str:
         digits = decimals(self.stderr)

@@ -21,6 +21,7 @@ _MONITOR_OPTIONS = (
     "method",
     "level",
     "extra_calls",
+    "log_prior",
 )
 _FIRST_STRETCH = 1024
 
@@ -50,13 +51,14 @@ def attach(
         A function from one walker's coordinates to its discrete state, such as ``np.floor``. It is not needed
         when the coordinates are whole numbers.
     continuous
-        The parameters are continuous, and Z is the integral of exp(log_prob), which must keep its constants.
+        The parameters are continuous, and Z is the integral of exp(log_prob), with whatever constants it has.
     bounds
         For continuous parameters, one (low, high) pair a dimension, with None for an open end.
     **options
         Those of ``Monitor``, such as ``progress`` and ``checkpoint``; and ``keep_states``, ``log_domain_size``,
         ``target``, ``discrete`` or ``full_support`` for the accumulator. ``extra_calls=0.02`` refines the estimate with
-        2% more calls of the sampler's own ``log_prob``.
+        2% more calls of the sampler's own ``log_prob``. ``log_prior`` is the prior within that, if it is not
+        normalised: the log of its integral is subtracted.
     """
     check_options(options, (*_MONITOR_OPTIONS, *ACCUMULATOR_OPTIONS))
     if _monitor_of(sampler) is not None:

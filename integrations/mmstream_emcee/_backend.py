@@ -12,6 +12,7 @@ from emcee.backends import Backend, HDFBackend
 from mmstream import InputError, MassAccumulator
 from mmstream_emcee._balance import broken_moves
 from mmstream_emcee._draws import ACCUMULATOR_OPTIONS, Array, Converter, Key, check_options, new_accumulator
+from mmstream_emcee._functions import of_coordinates, randomness
 
 _CHUNK_NUMBERS = 1 << 20
 _Found = TypeVar("_Found")
@@ -111,6 +112,7 @@ def from_backend(
     discard: int = 0,
     continuous: bool = False,
     bounds: Sequence[tuple[float | None, float | None] | None] | None = None,
+    log_prior: Callable[[Any], Any] | None = None,
     **options: Any,
 ) -> MassAccumulator:
     """Return an accumulator of the steps that a finished or running sampler has stored.
@@ -119,7 +121,7 @@ def from_backend(
     ----------
     backend
         An emcee backend, a sampler, or the path of an HDF5 file.
-    key, continuous, bounds
+    key, continuous, bounds, log_prior
         As for ``attach``.
     discard
         Steps to leave out. Burn-in is found without it.
@@ -132,9 +134,13 @@ def from_backend(
     if not (hasattr(discard, "__index__") and discard >= 0):
         raise InputError(f"discard is {discard!r}; give a number of steps, 0 or more.")
     accumulator.findings += broken_moves(backend)
-    backend = _as_backend(backend)
+    source, backend = backend, _as_backend(backend)
     for coords, log_prob in stored_steps(backend, int(discard), whole_count(backend)):
         accumulator.update_many(**convert(coords, log_prob))
+    if log_prior is not None and accumulator.N:
+        accumulator.normalise(of_coordinates(log_prior, source))
+        if hasattr(source, "compute_log_prob"):
+            accumulator.findings += randomness(source, coords[-1], log_prob[-1])
     return accumulator
 
 

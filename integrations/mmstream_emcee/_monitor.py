@@ -11,12 +11,13 @@ import numpy as np
 from emcee.backends import HDFBackend
 
 from mmstream import InputError, MassAccumulator, MassConflictError, Monitor, uninterrupted
-from mmstream.checks import broken_move, target_changed, without
+from mmstream.checks import broken_move, random_log_prob, target_changed, without
 from mmstream_emcee._backend import require_whole, stored_count, stored_steps
 from mmstream_emcee._balance import broken_moves
 from mmstream_emcee._buffer import StepBuffer, Steps
 from mmstream_emcee._cursor import Cursor, digest, holds
 from mmstream_emcee._draws import Converter, Key
+from mmstream_emcee._functions import of_coordinates, randomness
 from mmstream_emcee._hooks import hook
 from mmstream_emcee._restart import Restart
 from mmstream_emcee._resume import require_same_target, saved_cursor
@@ -41,6 +42,9 @@ class SamplerMonitor(Monitor):
         progress = options.pop("progress", False)  # no line for the steps already stored
         if options.get("extra_calls"):
             options |= {"log_prob": self.__log_prob, "vectorize": True}
+        self.__untried = options.get("log_prior") is not None
+        if self.__untried:
+            options["log_prior"] = of_coordinates(options["log_prior"], sampler)
         super().__init__(accumulator, **options)
         if self._judge.log_prob is not None and sampler.pool is None:
             self._judge.log_prob.rows = max(1, sampler.nwalkers // 2)  # as many as the function gets from emcee
@@ -115,6 +119,7 @@ class SamplerMonitor(Monitor):
         if stored > self.__cursor.steps:
             self.__try_moves()
         for coords, log_prob in stored_steps(backend, self.__cursor.steps, stored):
+            self.__try_log_prob(coords[-1], log_prob[-1])
             with uninterrupted():
                 self.__count(Steps(coords, log_prob, self.__cursor.steps + 1 + np.arange(len(coords))))
         return stored
@@ -138,13 +143,21 @@ class SamplerMonitor(Monitor):
     def __try_moves(self) -> None:
         self.__accumulator.findings += broken_moves(self.__sampler)
 
+    def __try_log_prob(self, coords: Any, log_prob: Any) -> None:
+        """With ``log_prior`` the user asks for an evidence, and four calls show whether there is one."""
+        if self.__untried and np.isfinite(log_prob).any():
+            self.__untried = False
+            self.__accumulator.findings += randomness(self.__sampler, coords, log_prob)
+
     def __discard(self, cursor: Cursor) -> None:
         """Trust neither the steps so far, nor what was found against them."""
         accumulator = self.__accumulator
         with uninterrupted():
             accumulator.discard()
             self.__restart = None
-            accumulator.findings = without(accumulator.findings, broken_move.CHECK, target_changed.CHECK)
+            stale = broken_move.CHECK, target_changed.CHECK, random_log_prob.CHECK
+            self.__untried |= random_log_prob.CHECK.among(accumulator.findings)
+            accumulator.findings = without(accumulator.findings, *stale)
             self.__move(replace(cursor, trusted_from=self.draws))
             self.tolerance = self.tolerance  # decides ``done`` anew
         self.save()
@@ -236,6 +249,7 @@ class SamplerMonitor(Monitor):
                 room -= 1
                 if put(state, number) or room <= 0 or time.monotonic() > deadline:
                     self.__latest = state
+                    self.__try_log_prob(state.coords, state.log_prob)
                     # Stopping exactly when a check is due keeps a seeded run's stopping step the same.
                     room = -((self.__settle() - self.due) // walkers)
                     # So it does the rounds of extra calls. Otherwise a fast sampler's first refreshes are spared.

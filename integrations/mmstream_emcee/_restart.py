@@ -3,6 +3,7 @@
 In the joint estimate a short later run of another target looks like burn-in, and is dropped without a word.
 """
 
+from dataclasses import replace
 from typing import Any
 
 from mmstream import Estimate, MassAccumulator
@@ -16,7 +17,8 @@ class Restart:
     """The estimate from before a new start, and the draws since, until they are too many to pass for burn-in."""
 
     def __init__(self, before: Estimate, options: dict[str, Any]) -> None:
-        self._before, self._since = before, MassAccumulator(**options)
+        self._before = replace(before, log_z=before.log_z + (before.log_prior_mass or 0))  # as the later run has it
+        self._since = MassAccumulator(**options)
         self._count, self._due, self._judged = 0, _FIRST_LOOK, 0
 
     def add(self, draws: dict[str, Any]) -> Findings:

@@ -10,6 +10,7 @@ from emcee.backends import HDFBackend
 from mmstream import CheckpointError, InputError
 from mmstream_emcee._backend import stored_count, stored_steps
 from mmstream_emcee._cursor import Cursor, holds
+from mmstream_emcee._functions import log_prob_here
 
 _SAME_BACKEND = "To resume, use the same HDF5 backend and do not reset it"
 
@@ -59,12 +60,7 @@ def require_same_target(sampler: Any) -> None:
     walkers = np.flatnonzero(np.isfinite(log_prob))[:2]
     if coords.itemsize < 8 or not walkers.size:  # rounded walkers have another log_prob anyway
         return
-    pool, sampler.pool = sampler.pool, None  # it may have been closed since the run
-    try:
-        now = sampler.compute_log_prob(coords[walkers].astype(np.float64))[0]
-    finally:
-        sampler.pool = pool
-    for old, new in zip(log_prob[walkers], now, strict=True):
+    for old, new in zip(log_prob[walkers], log_prob_here(sampler, coords[walkers]), strict=True):
         if not np.isclose(new, old, rtol=1e-9, atol=1e-3):
             raise InputError(
                 f"a walker stored in {backend.filename} has log_prob {old:.10g}, and this sampler gives it {new:.10g}. "

@@ -33,6 +33,19 @@ def _watched() -> bool:
     return type(sys.stderr).__module__.startswith("ipykernel") or sys.stderr.isatty()
 
 
+def progress_bar(name: str, total: int | None, wanted: bool) -> Any:
+    """Return a bar that appears only if the work takes long."""
+    from tqdm import tqdm
+
+    hidden = not wanted or sys.stderr is None
+    return tqdm(desc=name, total=total, leave=False, delay=_PATIENCE, disable=hidden)
+
+
+def advance(bar: Any, count: int) -> None:
+    if bar is not None and bar.update(count) and not _watched():
+        bar.mininterval = _LOG_SECONDS
+
+
 @dataclass(eq=False)
 class LogProb:
     """A function of one point, or of ``rows`` points at a time if ``vectorize``. It may return blobs after its value.
@@ -88,18 +101,14 @@ class LogProb:
                 if not lenient:
                     raise
                 log_p[rows] = -np.inf
-            if self._bar is not None and self._bar.update(len(rows)) and not _watched():
-                self._bar.mininterval = _LOG_SECONDS
+            advance(self._bar, len(rows))
         return log_p
 
     @contextmanager
     def shown(self, total: int, name: str = "extra calls") -> Iterator[None]:
         """Show the progress of this many calls, if they take long."""
-        from tqdm import tqdm
-
-        hidden = not self.progress or sys.stderr is None
         try:
-            with tqdm(desc=name, total=total, leave=False, delay=_PATIENCE, disable=hidden) as self._bar:
+            with progress_bar(name, total, self.progress) as self._bar:
                 yield
         finally:
             self._bar = None

@@ -48,14 +48,20 @@ def unbounded(batch: Batch, points: Floats, settings: Settings) -> Batch:
     """Map bounded coordinates to the whole line, by log or logit, and put the Jacobian into log p."""
     if settings.bounds is None:
         return replace(batch, states=points)
+    free, log_jacobian = freed(points, settings)
+    return replace(batch, states=free, log_p=batch.log_p + log_jacobian)
+
+
+def freed(points: Floats, settings: Settings) -> tuple[Floats, Floats]:
+    """Return the points in coordinates that have no bounds, and the log Jacobian."""
     free, log_jacobian = points.copy(), np.zeros(len(points))
-    for index, (low, high) in enumerate(settings.bounds):
+    for index, (low, high) in enumerate(settings.bounds or ()):
         ends = [end for end in (low, high) if abs(end) < np.inf and index not in settings.discrete]
         logs = [np.log(np.maximum(abs(points[:, index] - end), np.spacing(abs(end)))) for end in ends]
         if logs:
             free[:, index] = logs[0] - logs[1] if len(logs) == 2 else logs[0]
             log_jacobian += sum(logs) - (np.log(high - low) if len(logs) == 2 else 0.0)
-    return replace(batch, states=free, log_p=batch.log_p + log_jacobian)
+    return free, log_jacobian
 
 
 def bounded(free: Floats, settings: Settings) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ from mmstream.estimators.anytime import boundary_interval
 from mmstream.inputs.log_prob import LogProb
 from mmstream.inputs.options import check_interval
 from mmstream.monitoring.rounds import Rounds
+from mmstream.priors.normalising import Normaliser
 from mmstream.references.fitted.reference import FittedReference
 from mmstream.references.protocol import Request
 from mmstream.results import Estimate
@@ -25,6 +26,8 @@ class Judge:
     ----------
     log_prob, share
         The function for extra calls, and their budget as a share of the draws.
+    prior
+        What keeps the prior's integral up to date, if there is a ``log_prior``.
     """
 
     def __init__(
@@ -33,6 +36,7 @@ class Judge:
         self._accumulator, self.method, self.level = accumulator, method, level
         self.log_prob, self.share = log_prob if share else None, share
         self.rounds = Rounds()
+        self.prior: Normaliser | None = None
         self.tolerance: float | None = None
         self.forecast: float | None = None
         self.done, self._goal = False, math.inf
@@ -54,6 +58,8 @@ class Judge:
         """Return the present estimate. Extra calls are made only with ``spend``."""
         method, panel = method or self.method, self._accumulator._settled()
         level, inclusion, anytime = self._options(**options)
+        if self.prior is not None:
+            self.prior.update(panel, quick)
         if method in _BRIDGED:
             check_interval(level, inclusion)
             if spend and self.log_prob is not None:

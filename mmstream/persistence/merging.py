@@ -7,6 +7,7 @@ import numpy as np
 from mmstream.checks import distinct
 from mmstream.errors import MergeError, quote
 from mmstream.inputs.settings import Settings
+from mmstream.priors.mass import joint
 from mmstream.references.panel import Panel
 from mmstream.tally.identity import begin_alike
 from mmstream.tally.record import Record
@@ -54,7 +55,7 @@ def _joint_record(first: Record, second: Record) -> Record:
     for name in ("draws", "skipped", "discarded"):
         setattr(record, name, getattr(first, name) + getattr(second, name))
     record.width = first.width or second.width
-    record.findings = distinct(first.findings + second.findings)
+    record.findings, record.prior = distinct(first.findings + second.findings), joint(first.prior, second.prior)
     for side in (first, second):
         record.origins.absorb(side.origins)
     record.merged = first.runs + second.runs

@@ -26,7 +26,13 @@ def gap(ax: Axes, subject: Subject) -> Axes:
         return style.explain(ax, "Counts and merged runs keep no order of draws. Plot each run before merging.")
     if len(curve.gaps) == 0:
         return style.stamp(style.explain(ax, "No state has been recaptured yet."), estimate.reliable)
-    ax.plot(curve.gaps, curve.log_z, marker=".", markersize=4, **style.line(estimate.reliable))
+    ax.plot(
+        curve.gaps,
+        curve.log_z - (estimate.log_prior_mass or 0),
+        marker=".",
+        markersize=4,
+        **style.line(estimate.reliable),
+    )
     if np.isfinite(estimate.interval).all():
         name = f"{style.interval_name(estimate)}, {style.plain(estimate.method, 20)}"
         ax.axhspan(*estimate.interval, color=style.colour(estimate.reliable), alpha=0.15, linewidth=0, label=name)

@@ -1,11 +1,15 @@
 """The panel that sets models side by side."""
 
 import math
+from typing import Any
 
 from matplotlib.axes import Axes
 
 from mmstream.comparison import Comparison
 from mmstream.plots import _style as style
+from mmstream.results import decimals
+
+_ABOVE: dict[str, Any] = {"ha": "center", "fontsize": "small", "bbox": {"color": "white", "pad": 1}}
 
 
 def comparison(ax: Axes, table: Comparison) -> Axes:
@@ -18,12 +22,12 @@ def comparison(ax: Axes, table: Comparison) -> Axes:
             continue
         colour = style.colour(reliable)
         ax.errorbar(value, row, xerr=stderr, fmt="o" if reliable else "x", color=colour, capsize=3)
-        told = f"{value:.2f} ± {stderr:.2g}" if row else "0"
-        ax.annotate(told, (value, row), (0, 8), textcoords="offset points", ha="center", fontsize="small", color=colour)
+        told = f"{value:.{decimals(stderr)}f} ± {stderr:.{decimals(stderr)}f}" if row else ""
+        ax.annotate(told, (value, row), (0, 9), textcoords="offset points", color=colour, **_ABOVE)
     shares = ["" if math.isnan(probabilities[name]) else f"\nprobability {probabilities[name]:.3g}" for name in names]
     labels = [style.plain(name, 32) + share for name, share in zip(names, shares, strict=True)]
     ax.set_yticks(range(len(names)), labels, **style.VERBATIM)
     ax.axvline(0, color=style.NEUTRAL, linestyle=":", linewidth=1, zorder=0)
-    ax.margins(x=0.15)
+    ax.margins(x=0.22)
     ax.set_ylim(len(names) - 0.5, -0.6)
     return style.stamp(ax, table.reliable)

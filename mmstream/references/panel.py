@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Container
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -14,6 +14,7 @@ from mmstream.inputs.batch import Batch, unrolled
 from mmstream.inputs.points import checked_points, unbounded
 from mmstream.inputs.settings import Settings
 from mmstream.persistence.interrupts import uninterrupted
+from mmstream.references import edged
 from mmstream.references.fitted.reference import FittedReference
 from mmstream.references.fitted.walls import Wall
 from mmstream.references.grid.reference import GridReference
@@ -57,6 +58,7 @@ class Panel:
         self.references = [kind(record) for kind in kinds if names is None or kind.NAME in names]
         self.splitter = Splitter(self, _of_one_mode)
         self._tight: tuple[object, bool] | None = None
+        self._edged: tuple[object, Panel] | None = None
 
     @property
     def census(self) -> Tally:
@@ -116,6 +118,25 @@ class Panel:
             record.discarded = record.draws
             record.identity.follow([], False)
 
+    def serving(self, request: Request) -> "Panel":
+        """Return the panel that fits: this one, or its kept draws within the prior's edges if they press on those."""
+        record = self.record
+        if record.prior is None or request.method not in ("auto", "fitted"):
+            return self
+        samples = self.one(FittedReference, "log_prior").samples
+        key, (last, inner) = (record.draws, record.discarded, record.prior), self._edged or (None, self)
+        if key != last:
+            if (bounds := edged.pressed(samples, record.prior.edges, record.settings)) is None:
+                inner = self
+            else:
+                if inner.record.settings.bounds != bounds or inner.record.discarded != record.discarded:
+                    inner = _of_one_mode(Record(replace(record.settings, bounds=bounds)), ())
+                own = inner.record
+                own.draws, own.discarded, own.width = record.draws, record.discarded, record.width
+                inner.one(FittedReference, "").hold([edged.within(s, record.settings, own.settings) for s in samples])
+            self._edged = key, inner
+        return inner
+
     def choose(self, request: Request) -> Reference:
         """Return the reference that answers a request."""
         if request.method == "auto":
@@ -130,9 +151,10 @@ class Panel:
         raise self._lacking(f"method={request.method!r}", [k for k in REFERENCES if request.method in k.METHODS])
 
     def estimate(self, request: Request, level: float, at_all_times: bool) -> Estimate:
-        reference = self.choose(request)
+        serving = self.serving(request)
+        reference = serving.choose(request)
         fit = reference.fit(request)
-        if split := self.splitter.mend(fit, request):
+        if split := serving.splitter.mend(fit, request):
             fit = split.fit
         fit = fit.warned(*one_start.CHECK.when(math.isfinite(fit.log_z) and self._began_together(fit)))
         bounds = anytime.boundary_interval if split else reference.anytime_interval
@@ -163,7 +185,8 @@ class Panel:
             fit = fit if fit.method in reference.METHODS and not fit.of_parts else reference.review(fit)
         findings = record.around(fit.findings, exact=fit.method == "exact")
         bounds = at_all_times or interval(fit, (1 - level) / 2)
-        return finish(fit, findings, bounds, level, at_all_times is not None, record.draws, states)
+        estimate = finish(fit, findings, bounds, level, at_all_times is not None, record.draws, states)
+        return record.prior.subtracted_from(estimate) if record.prior else estimate
 
     def forecast(self, request: Request, estimate: Estimate, tolerance: float) -> float | None:
         """Return the N at which the anytime half-width should reach the tolerance, or None with no estimate."""
@@ -172,7 +195,7 @@ class Panel:
             return None
         if half_width <= tolerance or estimate.stderr == 0:
             return float(estimate.draws)
-        reference, discarded = self.choose(request), self.record.discarded
+        reference, discarded = self.serving(request).choose(request), self.record.discarded
         if reference.fit(request).dof < math.inf:  # the interval is widened for a noisy variance, which will pass
             half_width = min(half_width, estimate.stderr * anytime.boundary(estimate.stderr, 1 - estimate.level))
         return discarded + (estimate.draws - discarded) * reference.growth(estimate, max(half_width / tolerance, 1.02))

@@ -5,6 +5,7 @@ from typing import Any
 from mmstream import checks
 from mmstream.checks import Findings, all_discarded, all_skipped, no_draws, replayed
 from mmstream.inputs.settings import Settings
+from mmstream.priors.mass import PriorMass
 from mmstream.tally.identity import Identity
 from mmstream.tally.origins import Origins
 from mmstream.tally.saved import Saved, require
@@ -21,6 +22,8 @@ class Record(Saved):
         The number of coordinates of a continuous space, or 0 until it is known.
     findings
         What was found from outside, such as by a sampler's plugin. Every result carries it.
+    prior
+        The integral of the prior, if it is to be subtracted.
     merged
         The name and the opening digests of each run that was merged in.
     conflicted
@@ -36,6 +39,7 @@ class Record(Saved):
         self.identity, self.origins = Identity(), Origins()
         self.findings: Findings = ()
         self.merged: list[tuple[str, tuple[str, ...]]] = []
+        self.prior: PriorMass | None = None
         self.conflicted = False
 
     @property
@@ -61,10 +65,12 @@ class Record(Saved):
         return checks.distinct((*self.findings, *findings, *replayed.CHECK.when(self.identity.replayed)))
 
     def dump(self) -> dict[str, Any]:
-        return super().dump() | {"findings": self.findings, "merged": self.merged}
+        prior = {"prior": self.prior.dump()} if self.prior else {}
+        return super().dump() | {"findings": self.findings, "merged": self.merged} | prior
 
     def restore(self, data: dict[str, Any]) -> None:
         super().restore(data)
         self.findings = checks.restored(data["findings"])
+        self.prior = PriorMass.restored(data["prior"], self.width) if "prior" in data else None
         self.merged = [(str(name), tuple(map(str, digests))) for name, digests in data["merged"]]
         require(0 <= self.discarded <= self.draws and min(self.skipped, self.width) >= 0, "a count is negative")

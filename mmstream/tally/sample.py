@@ -150,6 +150,13 @@ class Sample(Saved):
         twin._hold(self.table, self.points)
         return twin
 
+    def mapped(self, points: Floats, log_jacobian: Floats) -> Self:
+        """Return a copy in other coordinates."""
+        twin, table = self.copy(), self.table.copy()
+        table[:, LOG_P] += log_jacobian
+        twin._hold(table, points)
+        return twin
+
     def restore(self, data: dict[str, Any]) -> None:
         super().restore(data)
         self._hold(self.table, self.points)

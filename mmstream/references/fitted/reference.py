@@ -73,6 +73,12 @@ class FittedReference(Reference):
         if not self.space.obstacle(()):
             self._present.add(batch)
 
+    def hold(self, samples: list[Sample]) -> None:
+        """Take the samples of another reference, in other coordinates, in place of draws. The models may last."""
+        self._finished, self._crossings, self._fits = [Run(self.space) for _ in samples], {}, {}
+        for run, sample in zip(self._finished, samples, strict=True):
+            run.sample = sample
+
     @property
     def has_chains(self) -> bool:
         """Whether the samples hold rows of numbers, in the order drawn."""

@@ -30,11 +30,8 @@ _UNTESTED = 1.5
 
 def refined(panel: "Panel", log_prob: LogProb, calls: int, rng: np.random.Generator, quick: bool) -> Bridged:
     """Estimate log Z with at most this many calls. None is made while there is no model. A quick one has no search."""
-    whole, settings, request = (
-        panel.one(FittedReference, "refine"),
-        panel.record.settings,
-        Request("fitted", quick=quick),
-    )
+    panel = panel.serving(request := Request("fitted", quick=quick))
+    whole, settings = panel.one(FittedReference, "refine"), panel.record.settings
     split = panel.splitter.mend(whole.fit(request), request) if panel.splitter.parts(quick) else None
     owners = [part.panel.one(FittedReference, "refine") for part in split.parts] if split else [whole]
     try:

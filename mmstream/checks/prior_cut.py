@@ -1,0 +1,17 @@
+"""The prior goes on beyond a declared bound."""
+
+from collections.abc import Sequence
+
+from mmstream.checks import Check, Findings
+from mmstream.checks.improper_prior import parameters
+
+CHECK = Check(
+    "prior-cut",
+    "log_prior goes on beyond the bounds given for {where} (counting from 0), and was integrated only within them. "
+    "If the prior does not end there, leave those bounds out.",
+    note=True,
+)
+
+
+def examine(indices: Sequence[int]) -> Findings:
+    return CHECK.when(indices, where=parameters(indices))

@@ -1,0 +1,1 @@
+"""The integral of a prior that is not normalised, and its edges."""

@@ -1,0 +1,92 @@
+"""Keep an accumulator's record of the prior true to the function and to the draws."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mmstream._types import Floats
+from mmstream.checks import target_changed
+from mmstream.errors import InputError, quote
+from mmstream.inputs.points import bounded
+from mmstream.priors.function import LogPrior
+from mmstream.priors.integration import integrate
+from mmstream.references.fitted.reference import FittedReference
+from mmstream.references.panel import Panel
+
+_SPREAD = 16
+_LOST = 1e7
+"""A draw this far below the best may be a walker outside the prior, in a script that returns -1e30 there."""
+
+
+class Normaliser:
+    """Integrates the prior at the first draws, and again only if it has changed or a draw lies beyond its edges."""
+
+    def __init__(self, log_prior: Callable[[Any], Any], panel: Panel, vectorize: bool, progress: bool) -> None:
+        self._prior = LogPrior(log_prior, panel.record.settings, vectorize)
+        self._progress = progress
+        self._seen: tuple[int, int] | None = None
+        panel.one(FittedReference, "log_prior")
+
+    def update(self, panel: Panel, quick: bool) -> None:
+        """A ``quick`` update looks again only after a discard."""
+        record = panel.record
+        now = record.discarded, record.draws
+        if self._seen == now or (quick and self._seen is not None and self._seen[0] == now[0]):
+            return
+        if not len(draws := _telling_draws(panel)):
+            return
+        if (barred := np.flatnonzero(self._prior.begin(draws) == -np.inf)).size:
+            raise InputError(
+                f"log_prior is not finite at the draw {quote(draws[barred[0]])}, where log p is. It must be the prior "
+                "that is part of log p, and take the same coordinates. The draws are unharmed."
+            )
+        with self._prior.working(self._progress):
+            known = record.prior
+            if known is not None and not target_changed.differ(known.values, self._prior(known.probes)):
+                beyond = (draws < known.edges[:, 0]) | (draws > known.edges[:, 1])
+                if beyond.any() and np.isfinite(known.log_mass):  # the support has a piece that was missed
+                    record.prior = integrate(self._prior, np.vstack([draws, known.probes[:1]]))
+            else:
+                record.prior = integrate(self._prior, draws)
+        self._seen = now
+
+
+def _telling_draws(panel: Panel) -> Floats:
+    """Return the best of the kept draws, those that are outermost in some coordinate, and a few others."""
+    found = []
+    for sample in panel.one(FittedReference, "log_prior").samples:
+        if len(sample):
+            rows = sample.rows
+            spread = np.linspace(0, len(sample) - 1, _SPREAD).astype(np.int64)
+            chosen = [rows.log_p.argmax(), *rows.points.argmin(axis=0), *rows.points.argmax(axis=0), *spread]
+            chosen = [row for row in dict.fromkeys(chosen) if rows.log_p[row] > rows.log_p[chosen[0]] - _LOST]
+            points, log_jacobian = bounded(rows.points[chosen], panel.record.settings)
+            found.append(points[log_jacobian > -np.inf])
+    return np.vstack(found) if found else np.empty((0, 0))
+
+
+class PriorQuestions(ABC):
+    """The part of ``MassAccumulator`` that concerns the prior."""
+
+    @abstractmethod
+    def _settled(self) -> Panel:
+        """Return the references, with the buffered draws in them."""
+
+    def normalise(self, log_prior: Callable[[Any], Any], vectorize: bool = False) -> None:
+        """Integrate the prior that is part of log p. Every later estimate is less the log of that integral.
+
+        The result is kept in checkpoints and merges, and the function is not. There must be a draw to start from.
+
+        Parameters
+        ----------
+        log_prior
+            It takes a point, and returns the log of the prior with any constant, or -inf where that is zero.
+        vectorize
+            It takes an array with a point in each row, and returns a value for each.
+        """
+        panel = self._settled()
+        Normaliser(log_prior, panel, vectorize, progress=True).update(panel, quick=False)
+        if panel.record.prior is None:
+            raise InputError("there is no draw yet from which to explore the prior; call normalise after some.")
