@@ -34,6 +34,8 @@ calibration: $(VENV)/.test
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.evidence
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.rows
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.modes
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.priors
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.bayes_factors
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "mmstream needs Python 3.11 or later; name one, as in: make PYTHON=python3.12 demo")'

@@ -21,6 +21,7 @@ from mmstream.references.grid.reference import GridReference
 from mmstream.references.modes.splitting import Splitter
 from mmstream.references.protocol import Reference, Request
 from mmstream.references.seen.reference import SeenReference
+from mmstream.references.vetting import Vetting
 from mmstream.results import Estimate
 from mmstream.tally.keys import state_keys
 from mmstream.tally.record import Record
@@ -58,6 +59,7 @@ class Panel:
         self.references = [kind(record) for kind in kinds if names is None or kind.NAME in names]
         self.splitter = Splitter(self, _of_one_mode)
         self._tight: tuple[object, bool] | None = None
+        self._vetting = Vetting(record.settings)
         self._edged: tuple[object, Panel] | None = None
 
     @property
@@ -183,7 +185,10 @@ class Panel:
         fit = fit.warned(*maybe_continuous.examine(fit.log_z, states)) if fit.floored else fit
         for reference in self.references:
             fit = fit if fit.method in reference.METHODS and not fit.of_parts else reference.review(fit)
-        findings = record.around(fit.findings, exact=fit.method == "exact")
+        samples = [sample for one in self.references if isinstance(one, FittedReference) for sample in one.samples]
+        findings = record.around(
+            (*self._vetting.findings(samples, fit.method), *fit.findings), exact=fit.method == "exact"
+        )
         bounds = at_all_times or interval(fit, (1 - level) / 2)
         estimate = finish(fit, findings, bounds, level, at_all_times is not None, record.draws, states)
         return record.prior.subtracted_from(estimate) if record.prior else estimate
