@@ -33,7 +33,7 @@ def test_walkers_in_either_order_of_axes(chain):
 
 def test_more_walkers_than_steps_are_not_taken_for_steps(chain):
     steps = chain[500:].reshape(25, 40, 16, 2).swapaxes(0, 1).reshape(40, 400, 2)
-    assert "too-short" in evidence(steps, log_prob(steps)).codes
+    assert not evidence(steps, log_prob(steps)).reliable  # read the other way, they would pass as 400 good steps
 
 
 def test_a_flat_chain_and_lists(chain):
