@@ -88,6 +88,7 @@ def account(source: str, taken: Taken) -> dict[str, Any]:
 def show(estimate: Estimate, as_json: bool, read_as: Sequence[dict[str, Any]] = ()) -> None:
     estimate = worded(estimate)
     fields = {name: _json_value(value) for name, value in asdict(estimate).items() if name not in _NOT_IN_JSON}
+    fields["modes"] = fields.pop("modes")  # the long ones come last
     if read_as:
         fields["read_as"] = list(read_as)
     write(json.dumps(fields, allow_nan=False) if as_json else str(estimate))

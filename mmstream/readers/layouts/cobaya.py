@@ -1,5 +1,6 @@
 """Cobaya: ``weight``, ``minuslogpost``, and parameters, of which ``root.updated.yaml`` says which were sampled."""
 
+import importlib.util
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -34,7 +35,8 @@ def recognise(head: Head) -> tuple[Plan, Start] | None:
         temperature=temperature_of(start.names, start.first),
         findings=missing_constants.CHECK.when(external, cause="external", remedy=""),
     )
-    if (path := head.beside(".updated.yaml")) is not None:
+    # Flags that name the parameters need no extra, since the rows show the temperature too.
+    if (path := head.beside(".updated.yaml")) is not None and (not head.options.state or _has_yaml()):
         with understood(path):
             plan = _informed(plan, _load(path), source_name(path))
     return plan, start
@@ -50,11 +52,14 @@ def temperature_of(names: Sequence[str], row: Sequence[float | None]) -> float:
     return total / whole if abs(total - whole) > _AGREEMENT * (abs(prior) + abs(chi2)) else 1.0
 
 
+def _has_yaml() -> bool:
+    return importlib.util.find_spec("yaml") is not None
+
+
 def _load(path: str) -> Any:
-    try:
-        import yaml
-    except ImportError:
-        raise InputError(f"reading {source_name(path)} needs PyYAML; install the extra mmstream[chains].") from None
+    if not _has_yaml():
+        raise InputError(f"reading {source_name(path)} needs PyYAML; install the extra mmstream[chains].")
+    import yaml
 
     class Loader(yaml.SafeLoader):
         """Python objects, which a run from a script may leave, are read as None."""

@@ -28,6 +28,8 @@ def recognise(head: Head) -> tuple[Plan, Start] | None:
         return None
     for name in set(start.names) & _OF_OTHER_METHODS.keys():
         raise _not_sampled(_OF_OTHER_METHODS[name])
+    if ".log_weight" in start.names:
+        raise Unusable("these draws were reweighted, as '.log_weight' shows; give the files that Stan itself wrote.")
     warm_up = remarks(head.lines[: start.skip]).warm_up or 0
     below = head.lines[start.skip :]
     rows = [row for row, line in enumerate(below) if line.strip() and not is_comment(line)]

@@ -86,6 +86,8 @@ class Table:
     def _with_tabs(self, line: str) -> str:
         """Among numbers, spaces and runs of tabs part cells too, if that gives the row its width."""
         cells = line.split()
+        if not any(self._names) and len(cells) == len(self._names) - 1 and " " in line.strip():
+            cells.append("")  # the first row ended in a tab
         return "\t".join(cells) if fit(cells, self._names) and all_numbers(line) else line
 
     def _only_numbers(self, text: str, first_line: int) -> Batch | None:

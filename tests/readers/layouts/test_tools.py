@@ -158,6 +158,10 @@ def test_an_array_that_the_file_cannot_hold_is_refused(write):
     assert "too small" in refusal(path)
 
 
+def test_stan_s_draws_are_refused_once_reweighted(write):
+    assert "reweighted" in refusal(edit(write(tools.stan), "total", ".log_weight"), **CONSTRAINTS)
+
+
 def test_a_simplex_is_refused(write):
     """It has one column more than Stan has dimensions for it."""
     path = edit(write(tools.stan), "theta,total", "theta.1,theta.2")
@@ -229,6 +233,13 @@ def test_a_missing_extra_is_named(write, monkeypatch, tool, module):
     path = write(tool)
     monkeypatch.setitem(sys.modules, module, None)
     assert "mmstream[chains]" in refusal(path)
+
+
+def test_cobaya_s_chain_needs_no_extra_if_its_parameters_are_named(write, monkeypatch):
+    monkeypatch.setitem(sys.modules, "yaml", None)
+    points, log_p, _ = drawn(write(tools.cobaya), state=tuple(tools.NAMES))
+    np.testing.assert_allclose(log_p, tools.log_p(points), atol=1e-5)
+    assert "tempered" in refusal(write(tools.cobaya, temperature=2), state=tuple(tools.NAMES))
 
 
 @pytest.mark.slow
