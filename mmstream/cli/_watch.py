@@ -161,10 +161,8 @@ class _Session:
                     f"checkpoint {self._request.checkpoint} was written by another process meanwhile; "
                     "give each mmstream watch its own."
                 )
-        if batch.taken is not None and batch.taken != self._taken:
-            self._check_options(self._request.accumulator(taken=batch.taken))
-            tell(batch.taken, batch.source, self._request.told)
-            self._taken, self.read_as = batch.taken, [account(batch.source, batch.taken)]
+        if batch.taken != self._taken or (self.read_as and batch.taken is None):
+            self._adopt(batch)
         self._rounding, self._fed, state = self._rounding.after(batch), True, None
         if self._request.checkpoint is not None:
             place = {"file": self._names(), "position": self.follower.position, "read_as": self.read_as}
@@ -172,6 +170,20 @@ class _Session:
         feed(self.monitor, batch, state)
         if batch.counts is not None and batch.taken is None:
             self._counted_rows += int(np.count_nonzero((batch.counts > 0) & (batch.log_p > -np.inf)))
+
+    def _adopt(self, batch: Batch) -> None:
+        """See that another tool's file means what it did, since a side file may have come or gone."""
+        self._check_options(self._request.accumulator(from_emcee(batch), batch.taken))
+        read_as = [] if batch.taken is None else [account(batch.source, batch.taken)]
+        was, now = ([(one.get("parameters"), one.get("density")) for one in side] for side in (self.read_as, read_as))
+        if was and was != now:
+            raise CheckpointError(
+                f"{batch.source} is now read with other parameters or another density than the draws so far. Give the "
+                "same flags and side files, or start afresh with another path for --checkpoint."
+            )
+        if batch.taken is not None:
+            tell(batch.taken, batch.source, self._request.told)
+        self._taken, self.read_as = batch.taken, read_as
 
     def _is_table(self) -> bool:
         """Tell whether each state has come once, with its count. The top of such a table looks like all of Z."""

@@ -30,6 +30,7 @@ def test_the_bayes_factor_and_the_probabilities_are_right(run, files):
     assert [field for field in [*result.json, *low] if f"`{field}`" not in page] == []
 
 
+@pytest.mark.slow
 def test_a_checkpoint_stands_beside_another_tool_s_chain(run, draws):
     draws.write("a", 1)
     run("estimate a --checkpoint a.ckpt")

@@ -77,6 +77,11 @@ def test_a_pipe_is_recognised_and_resumed(run):
     assert run(f"watch - --json --checkpoint c {BOUNDS}", stdin="a").json["draws"] == 100
     assert "another --bounds" in run("watch - --checkpoint c --bounds theta=0:1", stdin="b").err
     assert run(f"watch - --json --checkpoint c {BOUNDS}", stdin="b").json["draws"] == 250
+    plain = "--layout plain --continuous --state mu sigma theta --log-p lp__"
+    Path("d").write_text(tools.stan_text(rng, 10))
+    assert "other columns" in run(f"watch - --checkpoint c {BOUNDS} {plain}", stdin="d").err
+    Path("d").write_text(tools.stan_text(rng, 10).replace("mu,", "nu,"))
+    assert "other parameters" in run(f"watch - --checkpoint c {BOUNDS}", stdin="d").err
 
 
 @pytest.mark.slow
