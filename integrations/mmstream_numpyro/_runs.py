@@ -1,0 +1,131 @@
+"""The evidence from a finished run."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mmstream import InputError, MassAccumulator, Monitor
+from mmstream.checks import rounded_draws, single_precision
+from mmstream_numpyro import _draws, _sampler
+from mmstream_numpyro._priors import check_model
+from mmstream_numpyro._target import Array, Target
+
+
+def from_mcmc(
+    mcmc: Any,
+    *,
+    extra_calls: float | None = None,
+    check_priors: bool = True,
+    keep_states: bool = False,
+    target: str | None = None,
+    full_support: bool = False,
+) -> Monitor:
+    """Return a monitor that holds the draws of a finished run, and whose log Z is the model's log evidence.
+
+    Parameters
+    ----------
+    mcmc
+        A ``numpyro.infer.MCMC`` after ``run``. The model and its arguments are taken from it.
+    extra_calls
+        Refine the estimate with further calls of the model's density: this many for each draw.
+    check_priors
+        Refuse a model with a prior that is improper, masked or scaled. If false, Z is the integral of the density as
+        NumPyro has it.
+    keep_states, target, full_support
+        As for ``MassAccumulator``.
+    """
+    call = _sampler.model_of(mcmc)
+    options = {"keep_states": keep_states, "target": target, "full_support": full_support}
+    return _monitor(mcmc.get_samples(group_by_chain=True), call, mcmc, extra_calls, check_priors, options)
+
+
+def from_samples(
+    samples: Mapping[str, Any],
+    model: Any,
+    model_args: Sequence[Any] = (),
+    model_kwargs: Mapping[str, Any] | None = None,
+    *,
+    extra_calls: float | None = None,
+    check_priors: bool = True,
+    keep_states: bool = False,
+    target: str | None = None,
+    full_support: bool = False,
+) -> Monitor:
+    """Do as ``from_mcmc`` does, for samples that were kept without their ``MCMC``, and so with fewer checks.
+
+    Parameters
+    ----------
+    samples
+        What ``mcmc.get_samples(group_by_chain=True)`` returned: for each site, an array of (chains, draws, ...).
+    model, model_args, model_kwargs
+        The model as it was sampled, and the arguments that ``mcmc.run`` passed to it.
+    extra_calls, check_priors, keep_states, target, full_support
+        As for ``from_mcmc``.
+    """
+    if not isinstance(samples, Mapping):
+        raise InputError(f"samples is a {type(samples).__name__}; give mcmc.get_samples(group_by_chain=True).")
+    if not isinstance(model_args, tuple | list):
+        raise InputError(f"model_args is a {type(model_args).__name__}; give a tuple of arguments, such as (data,).")
+    options = {"keep_states": keep_states, "target": target, "full_support": full_support}
+    return _monitor(samples, (model, model_args, model_kwargs or {}), None, extra_calls, check_priors, options)
+
+
+def _monitor(
+    samples: Mapping[str, Any],
+    call: tuple[Any, Sequence[Any], Mapping[str, Any]],
+    mcmc: Any,
+    extra_calls: float | None,
+    check_priors: bool,
+    options: dict[str, Any],
+) -> Monitor:
+    trace = _draws.traced(*call)
+    findings = check_model(trace, check_priors)
+    sites, plates = _draws.sampled_sites(trace, samples, may_sum=mcmc is not None)
+    values = _draws.stacked(samples, sites)
+    _draws.refuse_twins(values)
+    steps, chains, width = values.shape
+    target, rows = _unconstrained(Target(*call, sites, plates, double=True), values.reshape(-1, width))
+    with np.errstate(over="ignore"):
+        double = not np.array_equal(values, values.astype(np.float32), equal_nan=True)
+    sampled = target if double == target.double else target.with_precision(double)
+    kept = _draws.usable(target, rows)
+    rounding = _draws.examine_rounding(target, sampled, rows[kept])
+    if mcmc is not None:
+        findings += _sampler.examine_divergences(mcmc)
+        if not rounded_draws.CHECK.among(rounding):
+            _sampler.check_last_state(mcmc.last_state, target, sampled, rows.reshape(steps, chains, -1))
+    log_p = _log_p(target, rows[kept])
+    accumulator = _accumulator(target, options)
+    accumulator.findings = findings + rounding + (() if target.double else single_precision.examine(log_p))
+    states = rows[kept].astype(np.int64) if target.discrete.all() else rows[kept]
+    accumulator.update_many(states, log_p, chain=np.tile(np.arange(chains), steps)[kept])
+    if not extra_calls:
+        return Monitor(accumulator)
+    return Monitor(accumulator, log_prob=target.log_p, vectorize=True, extra_calls=extra_calls)
+
+
+def _unconstrained(target: Target, values: Array) -> tuple[Target, Array]:
+    """Return the free rows, and the target in the best precision that the model allows."""
+    try:
+        return target, target.free(values)
+    except TypeError:  # the model fixes a type, as in the first carry of a scan
+        target = target.with_precision(False)
+        return target, target.free(values)
+
+
+def _log_p(target: Target, rows: Array) -> Array:
+    distinct, places = np.unique(rows, axis=0, return_inverse=True)
+    log_p = target.log_p(distinct)[places.ravel()]
+    if impossible := np.isinf(log_p).sum():
+        raise InputError(
+            f"the model gives {impossible:,} of the draws a density of zero or NaN, so they are not from its "
+            "posterior. Give the model and the data that were sampled."
+        )
+    return log_p
+
+
+def _accumulator(target: Target, options: dict[str, Any]) -> MassAccumulator:
+    if not target.discrete.all():
+        options = options | {"continuous": True, "discrete": np.flatnonzero(target.discrete).tolist()}
+    return MassAccumulator(draws="markov", **options)
