@@ -5,6 +5,7 @@ from typing import Any
 from mmstream import checks
 from mmstream.persistence import migrations
 from mmstream.results import Estimate, verdict
+from mmstream.tally.typed import record
 
 LIMIT = 400
 _UNSAVED = verdict(()).keys() - {"findings"} | {"overlap", "modes"}
@@ -37,6 +38,4 @@ class History:
 
 
 def _restored(entry: dict[str, Any]) -> Estimate:
-    entry |= verdict(checks.restored(entry["findings"]))
-    entry["interval"] = tuple(entry["interval"])
-    return Estimate(**entry)
+    return record(Estimate, entry | verdict(checks.restored(entry["findings"])))

@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmstream import checks
 from mmstream.errors import InputError, quote
 from mmstream.estimators.intervals import Fit
 from mmstream.inputs.log_prob import LogProb
 from mmstream.references.modes import total
 from mmstream.references.modes.refining import refined
 from mmstream.references.panel import Panel
-from mmstream.results import Mode, Overlap
+from mmstream.tally.typed import record, typed
 
 DEFAULT_SHARE, _MOST_SHARE = 0.02, 100
 _LIVE = 0.2
@@ -95,14 +94,8 @@ class Rounds:
         return {"spent": self.spent, "rounds": [one._replace(fit=vars(one.fit)) for one in self._rounds]}  # type: ignore[arg-type]
 
     def restore(self, data: dict[str, Any]) -> None:
-        self.spent, self._rounds = int(data["spent"]), []
-        for draws, quick, fields, of_calls in data["rounds"]:
-            overlap = fields["overlap"] and Overlap(*map(tuple, fields["overlap"]))
-            modes = tuple(
-                Mode(tuple(place), log_z, stderr, tuple(own)) for place, log_z, stderr, own in fields["modes"]
-            )
-            fit = Fit(**fields | {"findings": checks.restored(fields["findings"]), "overlap": overlap, "modes": modes})
-            self._rounds.append(Round(int(draws), bool(quick), fit, float(of_calls)))
+        self.spent = typed(data["spent"], int, "spent")
+        self._rounds = [record(Round, one) for one in data["rounds"]]
 
 
 def _agree(earlier: Fit, latest: Fit) -> bool:

@@ -54,6 +54,7 @@ class BlockTable(Cells):
     """
 
     FIELDS = (*Cells.FIELDS, "reference", "found", "hits", "marks", "found_marks", "inner")
+    AMOUNTS = (*Cells.AMOUNTS, "found", "hits", "inner")
     _BY_GROUP = (*Cells._BY_GROUP, "found", "hits")
 
     def __init__(self, components: int, weighted: bool = False) -> None:

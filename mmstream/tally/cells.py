@@ -49,6 +49,7 @@ class Cells(Saved):
     """
 
     FIELDS: ClassVar[tuple[str, ...]] = ("length", "shift", "draws", "mean", "scatter", "starts", "log_ratios")
+    AMOUNTS: ClassVar[tuple[str, ...]] = ("draws", "scatter", "starts")
     _BY_GROUP: ClassVar[tuple[str, ...]] = FIELDS[2:]
 
     def __init__(self, components: int = 0) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmstream._types import Ints, Words
 from mmstream.tally.keys import mix
-from mmstream.tally.saved import Saved
+from mmstream.tally.saved import Saved, require
 from mmstream.tally.table import scatter
 
 _PREFIXES = [1 << power for power in range(5, 17)]
@@ -32,6 +32,7 @@ class Opening(Saved):
     """Digests of the first 32, 64, ... 65,536 draws of a stream, which equal seeds share."""
 
     FIELDS = ("digests", "rows", "running", "changes", "last")
+    AMOUNTS = FIELDS[1:]
 
     def __init__(self) -> None:
         self.digests: list[str] = []
@@ -53,6 +54,11 @@ class Opening(Saved):
             if 0 <= end < size and changes[end] >= _ENOUGH_CHANGES:
                 self.digests.append(f"{prefix}:{int(running[end]):016x}")
         self.rows, self.running, self.changes = self.rows + size, int(running[-1]), int(changes[-1])
+
+    def restore(self, data: dict[str, Any]) -> None:
+        super().restore(data)
+        self.digests = list(map(str, self.digests))
+        require(self.changes <= self.rows <= _PREFIXES[-1], "the digests cover too many draws")
 
 
 class Identity:

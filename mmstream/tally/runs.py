@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 from mmstream import checks
 from mmstream._types import Floats, Mask
 from mmstream.checks import Findings
+from mmstream.tally.saved import require
+from mmstream.tally.typed import record
 from mmstream.tally.visits import Visits
 
 
@@ -55,7 +57,11 @@ class Scored:
 
     @classmethod
     def restored(cls, data: dict[str, Any]) -> "Scored":
-        return replace(cls(**data), faults=checks.restored(data["faults"]))
+        scored = record(cls, data)
+        size = 1 + len(scored.log_ratios)
+        shapes = scored.log_ratios.ndim, scored.covariances.shape[1:], scored.keep.ndim
+        require(shapes == (1, (size, size), 2) and len(scored.covariances), "a merged run's result is ragged")
+        return scored
 
 
 class Meeting(NamedTuple):
@@ -85,4 +91,4 @@ class FinishedRun:
             visits = Visits()
             visits.restore(data["visits"])
             visits.check(size)
-        return cls(Order(**data["order"]), data["scored"] and Scored.restored(data["scored"]), visits)
+        return cls(record(Order, data["order"]), None if data["scored"] is None else Scored.restored(data["scored"]), visits)

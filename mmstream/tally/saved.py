@@ -4,6 +4,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+LARGEST = 1 << 64
+"""No saved whole number reaches this."""
+
 
 class Saved:
     """A part whose whole state is the values named in ``FIELDS``, and the further parts named in ``PARTS``.
@@ -13,6 +16,8 @@ class Saved:
 
     FIELDS: ClassVar[tuple[str, ...]]
     PARTS: ClassVar[tuple[str, ...]] = ()
+    AMOUNTS: ClassVar[tuple[str, ...]] = ()
+    """The fields that count or weigh something, and so are finite and never negative."""
 
     def dump(self) -> dict[str, Any]:
         """Return the state as JSON values and arrays, which are not copied."""
@@ -31,6 +36,9 @@ class Saved:
             else:
                 fits = isinstance(value, float if isinstance(model, float) else type(model))
             require(fits, f"{name} has the wrong type")
+            require(not isinstance(value, int) or abs(value) < LARGEST, f"{name} is too large")
+            if name in self.AMOUNTS:
+                require(np.all((value >= 0) & (value < np.inf)), f"{name} is negative or not finite")
             setattr(self, name, value)
         for name in self.PARTS:
             getattr(self, name).restore(data[name])

@@ -51,6 +51,7 @@ class Spectrum(Saved):
     """Eight moments of log p in each bin of width 0.5, and the seen mass V."""
 
     FIELDS = ("size", "bins", "moments", "first", "peak", "scaled_mass")
+    AMOUNTS = ("scaled_mass",)
 
     def __init__(self) -> None:
         self.size = 0

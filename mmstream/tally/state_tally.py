@@ -17,6 +17,7 @@ from mmstream.tally.saved import require
 from mmstream.tally.states import StateStore
 from mmstream.tally.table import Found, scatter
 from mmstream.tally.tally import Tally
+from mmstream.tally.typed import record
 from mmstream.tally.visits import Visits
 
 
@@ -151,6 +152,6 @@ class StateTally(Tally):
         size = self.table.size
         self.store.restore(data["states"], self.table.log_masses)
         self.finished = [FinishedRun.restored(run, size) for run in data["finished"]]
-        self.meetings = [Meeting(*meeting) for meeting in data["meetings"]]
+        self.meetings = [record(Meeting, meeting) for meeting in data["meetings"]]
         self.visits.check(size)
         require(not size or self.table.extras.shape[1] - self.settings.components in (0, 1), "columns are missing")

@@ -17,6 +17,7 @@ class Visits(Saved):
     """A sparse table of counts by state, stretch and lane: at most 256 entries a state."""
 
     FIELDS = ("codes", "counts", "shift")
+    AMOUNTS = ("counts", "shift")
 
     def __init__(self) -> None:
         self.codes = np.empty(0, np.int64)

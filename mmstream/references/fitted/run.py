@@ -13,6 +13,7 @@ from mmstream.references.fitted.space import Space
 from mmstream.references.streamed import Stream
 from mmstream.tally.runs import Scored
 from mmstream.tally.sample import STAGES_PER_DOUBLING, stage_of, start_of
+from mmstream.tally.saved import require
 
 NEARLY_INDEPENDENT = 0.3
 """The share of the rows that must count as independent, for thinning to have lost much."""
@@ -94,6 +95,15 @@ class Run:
         run = cls(space)
         run.sample.restore(data["sample"])
         run._stream.restore(data["stream"])
-        run.model, run.fitted_at = data["model"] and Model.restored(data["model"]), int(data["at"])
-        run.result = data["result"] and Scored.restored(data["result"])
+        run.model = None if data["model"] is None else _tried(Model.restored(data["model"]), run.sample.width)
+        run.result = None if data["result"] is None else Scored.restored(data["result"])
+        run.fitted_at = int(data["at"])
         return run
+
+
+def _tried(model: Model, width: int) -> Model:
+    """Use a saved model once, which shows whether its parts fit together, whatever its family."""
+    require(model.width == width, "the stored model has another number of coordinates")
+    log_h = model.log_density(model.draw(2, np.random.default_rng(0)))
+    require(log_h.shape == (2,) and 0 <= model.variance < math.inf, "the stored model is no density")
+    return model

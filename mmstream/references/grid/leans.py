@@ -54,6 +54,7 @@ class Leans(Saved):
     """
 
     FIELDS = ("size", "sums", "products", "leans", "trend", "landed", "jumps")
+    AMOUNTS = ("landed", "jumps")
 
     def __init__(self) -> None:
         self.size = self.landed = 0

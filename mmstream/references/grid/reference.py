@@ -63,6 +63,7 @@ class GridReference(Saved, Reference):
     NAME = "grid"
     METHODS = ("recapture",)
     FIELDS = ("time", "sample", "thinning", "reviews", "due", "settled", "obstacle")
+    AMOUNTS = ("reviews",)
     PARTS = ("chains", "tally")
 
     def __init__(self, record: Record) -> None:
