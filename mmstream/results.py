@@ -102,6 +102,8 @@ class Estimate:
         For the bridge, its two sides, as ``mmstream.plots.overlap`` draws them.
     modes
         Where the chains sit apart, each ``Mode``, the heaviest first. Otherwise none.
+    log_prior_mass
+        The log of the integral of ``log_prior``, which has been subtracted; None if that was not given.
     """
 
     log_z: float
@@ -122,6 +124,7 @@ class Estimate:
     calls: int = 0
     overlap: Overlap | None = field(default=None, compare=False, repr=False)
     modes: tuple[Mode, ...] = field(default=(), compare=False, repr=False)
+    log_prior_mass: float | None = None
 
     def with_findings(self, findings: Findings) -> "Estimate":
         """Return a copy that has these findings in place of its own."""
@@ -150,24 +153,19 @@ class Estimate:
         if math.isinf(self.log_z):
             low = self.interval[0]
             return f"log Z > {low:.2f}, no repeats yet" if math.isfinite(low) else "log Z unknown"
-        digits = self._digits()
+        digits = decimals(self.stderr)
         text = f"log Z = {self.log_z:.{digits}f} ± {self.stderr:.{digits}f}"
         return f"{text}, {_percent(self.missing_fraction)} unseen" + ("" if self.reliable else ", UNRELIABLE")
 
-    def _digits(self) -> int:
-        """Enough decimals for two digits of the error."""
-        if self.stderr == 0:
-            return 10
-        return min(10, max(1, 1 - math.floor(math.log10(self.stderr)))) if self.stderr < math.inf else 2
-
     def _rows(self) -> list[tuple[str, str]]:
-        digits = self._digits()
+        digits = decimals(self.stderr)
         error = f" ± {self.stderr:.{digits}f}" if math.isfinite(self.log_z) else ""
         low, high = self.interval
         kind = "anytime" if self.anytime else "interval"
         return [
             ("log Z", f"{self.log_z:.{digits}f}{error}"),
             (f"{100 * self.level:g}% {kind}", f"[{low:.{digits}f}, {high:.{digits}f}]"),
+            *[("prior", self._prior())] * (self.log_prior_mass is not None),
             ("unseen mass", _percent(self.missing_fraction)),
             ("method", f"{self.method}, {self.work}"),
             *((f"mode {number}", self._told(mode)) for number, mode in enumerate(self.modes[:_MOST_SHOWN], 1)),
@@ -175,8 +173,14 @@ class Estimate:
             ("reliable", "yes" if self.reliable else "NO"),
         ]
 
+    def _prior(self) -> str:
+        mass = math.nan if self.log_prior_mass is None else self.log_prior_mass
+        if math.isfinite(mass):
+            return f"normalised, by subtracting {round(mass, 6) + 0.0:.6g}"
+        return "improper" if mass > 0 else "not integrated"
+
     def _told(self, mode: Mode) -> str:
-        digits = self._digits()
+        digits = decimals(self.stderr)
         return f"{mode.log_z:.{digits}f} ± {mode.stderr:.{digits}f} at {mode.where}; {mode.who}"
 
     def __str__(self) -> str:
@@ -191,6 +195,13 @@ class Estimate:
         body = "".join(f"<tr>{cell('h', html.escape(k))}{cell('d', html.escape(v))}</tr>" for k, v in rows)
         colour = "#2e7d32" if self.reliable else "#c62828"
         return f'<table style="border-left:4px solid {colour};max-width:50em">{body}</table>'
+
+
+def decimals(stderr: float) -> int:
+    """Return enough decimals for two digits of an error."""
+    if stderr == 0:
+        return 10
+    return min(10, max(1, 1 - math.floor(math.log10(stderr)))) if stderr < math.inf else 2
 
 
 def _percent(share: float) -> str:
