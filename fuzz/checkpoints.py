@@ -14,6 +14,7 @@ import gzip
 import json
 import math
 import re
+import reprlib
 import resource
 import signal
 import struct
@@ -32,7 +33,7 @@ import xxhash
 with atheris.instrument_imports(include=["mmstream"]):
     from mmstream import CheckpointError, InputError, MassAccumulator, Monitor
 
-SECONDS, BYTES = 20, 2 << 30
+SECONDS, BYTES = 10, 2 << 30
 """A sound seed needs a small part of either."""
 
 NUMBERS = [0, 1, -1, 2, 3, 31, 64, 255, 10**6, 2**31, 2**40, 2**63 - 1, 2**63, -(2**63), 10**30, 10**400]
@@ -109,11 +110,11 @@ def changed_array(array: Any, source: Any) -> Any:
     return array
 
 
-def changed(value: Any, tree: Any, source: Any) -> Any:
+def changed(value: Any, tree: Any, known: list[Place], source: Any) -> Any:
     """Return mostly another value of the same type, which gets further than one of another."""
     way, pick = source.ConsumeIntInRange(0, 7), source.PickValueInList
     if way == 0:
-        return copy.deepcopy(at(tree, pick(list(places(tree)))))
+        return copy.deepcopy(at(tree, pick(known)))
     if way > 2 and isinstance(value, np.ndarray):
         return changed_array(value, source)
     if way > 2 and isinstance(value, list):
@@ -125,29 +126,31 @@ def changed(value: Any, tree: Any, source: Any) -> Any:
     return copy.deepcopy(pick([*NUMBERS, *FLOATS, *OTHERS]))
 
 
-def edit(tree: Any, source: Any) -> str:
-    *above, key = place = source.PickValueInList(list(places(tree)))
+def edit(tree: Any, known: list[Place], source: Any) -> str:
+    *above, key = place = source.PickValueInList(known)
     parent = at(tree, tuple(above))
     if source.ConsumeIntInRange(0, 15) == 15:
         del parent[key]
         return f"{place} removed"
-    parent[key] = changed(parent[key], tree, source)
-    return f"{place} = {getattr(parent[key], 'shape', '')} {parent[key]!r:.200}"
+    parent[key] = changed(parent[key], tree, known, source)
+    new = parent[key]
+    shown = (new.dtype.str, new.shape, new.flat[:3].tolist()) if isinstance(new, np.ndarray) else new
+    return f"{place} = {reprlib.repr(shown)}"
 
 
 def mutant(data: bytes, notes: list[str]) -> bytes:
     """Return the file that an input stands for."""
     source = atheris.FuzzedDataProvider(data)
     name = source.PickValueInList(list(SEEDS))
-    version, tree = copy.deepcopy(SEEDS[name])
+    version, tree = opened(SEEDS[name])
     level = source.ConsumeIntInRange(0, 31)
     notes.append(name)
     for _ in range(source.ConsumeIntInRange(1, 3) if level < 29 else 0):
-        with contextlib.suppress(LookupError, ValueError, ArithmeticError, RuntimeError, MemoryError):  # an edit that cannot be made
-            notes.append(edit(tree, source))
+        with contextlib.suppress(LookupError, TypeError, ValueError, ArithmeticError, RuntimeError):  # no such edit
+            notes.append(edit(tree, PLACES[name], source))
     listing, content, payload = parts_of(tree)
     if level == 29:
-        notes.append(f"in the list of arrays, {edit(listing, source)}")
+        notes.append(f"in the list of arrays, {edit(listing, list(places(listing)), source)}")
     header = f"{json.dumps(listing)}\n{content}".encode()
     if level == 30:
         notes.append("bytes of the header replaced")
@@ -158,7 +161,9 @@ def mutant(data: bytes, notes: list[str]) -> bytes:
 
 def spliced(data: bytes, source: Any) -> bytes:
     start = source.ConsumeIntInRange(0, source.PickValueInList([60, len(data)]))
-    return data[:start] + source.ConsumeBytes(source.ConsumeIntInRange(0, 8)) + data[start + source.ConsumeUInt(1) % 9 :]
+    return (
+        data[:start] + source.ConsumeBytes(source.ConsumeIntInRange(0, 8)) + data[start + source.ConsumeUInt(1) % 9 :]
+    )
 
 
 def use(accumulator: MassAccumulator, seed: str) -> None:
@@ -180,7 +185,7 @@ def attempt(data: bytes) -> None:
     signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS)
     try:
         with contextlib.suppress(CheckpointError):
-            if len(data) % 2 or "'monitor'" in str(notes):
+            if len(data) % 4 == 0 or "'monitor'" in str(notes):
                 monitor = Monitor(checkpoint=SCRATCH)
                 accumulator, stage = monitor.accumulator, "use"
                 _ = [str(past) for past in monitor.history], monitor.user_state
@@ -210,7 +215,8 @@ def give_up(*_: object) -> None:
 
 if __name__ == "__main__":
     FILES = sorted((Path(__file__).parents[1] / "tests" / "checkpoints").glob("*/*.mms.gz"))
-    SEEDS = {f"{path.parent.name}/{path.name}": opened(gzip.decompress(path.read_bytes())) for path in FILES}
+    SEEDS = {f"{path.parent.name}/{path.name}": gzip.decompress(path.read_bytes()) for path in FILES}
+    PLACES = {name: list(places(opened(data)[1])) for name, data in SEEDS.items()}
     FOLDER = Path(sys.argv[1])
     for part in ("corpus", "finds"):
         (FOLDER / part).mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,7 @@ from numpyro import handlers
 from numpyro.infer import init_to_feasible
 
 from mmstream import InputError
-from mmstream.checks import Findings, rounded_draws
+from mmstream.checks import Findings, noisy_sampler, rounded_draws, single_precision
 from mmstream_numpyro._priors import is_latent
 from mmstream_numpyro._target import Array, Site, Target
 
@@ -107,6 +107,15 @@ def examine_rounding(target: Target, sampled: Target, rows: Array) -> Findings:
     with np.errstate(invalid="ignore"):
         moved = ~(abs(target.free(sampled.values(probes)) - probes) <= rounded_draws.MOVE * spreads)
     return rounded_draws.CHECK.when(moved.any(axis=1).mean() > rounded_draws.SHARE, site=_worst_site(target, moved))
+
+
+def examine_noise(target: Target, sampled: Target, rows: Array, log_p: Array) -> Findings:
+    """See what single precision has done to a large log density: to ours, or else to the sampler's."""
+    coarse = single_precision.examine(log_p)
+    if not (coarse and target.double):
+        return coarse
+    some = slice(None, None, 1 + len(rows) // noisy_sampler.PROBES)
+    return noisy_sampler.examine(sampled.log_p(rows[some]) - log_p[some])
 
 
 def _worst_site(target: Target, faults: Array) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmstream import InputError, MassAccumulator, Monitor
-from mmstream.checks import rounded_draws, single_precision
+from mmstream.checks import rounded_draws, wrong_density
 from mmstream_numpyro import _draws, _sampler
 from mmstream_numpyro._priors import check_model
 from mmstream_numpyro._target import Array, Target
@@ -97,11 +97,14 @@ def _monitor(
             _sampler.check_last_state(mcmc.last_state, target, sampled, rows.reshape(steps, chains, -1))
     log_p = _log_p(target, rows[kept])
     accumulator = _accumulator(target, options)
-    accumulator.findings = findings + rounding + (() if target.double else single_precision.examine(log_p))
+    accumulator.findings = findings + rounding + _draws.examine_noise(target, sampled, rows[kept], log_p)
     states = rows[kept].astype(np.int64) if target.discrete.all() else rows[kept]
     accumulator.update_many(states, log_p, chain=np.tile(np.arange(chains), steps)[kept])
     if not extra_calls:
         return Monitor(accumulator)
+    # The bridge can miss draws that are nearly the posterior's, as a good variational fit's are.
+    if mcmc is None and not target.discrete.all() and wrong_density.CHECK.among(accumulator.estimate().findings):
+        accumulator.findings += (wrong_density.CHECK(also="calls"),)
     return Monitor(accumulator, log_prob=target.log_p, vectorize=True, extra_calls=extra_calls)
 
 

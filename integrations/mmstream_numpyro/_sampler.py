@@ -35,7 +35,7 @@ def model_of(mcmc: Any) -> tuple[Any, tuple[Any, ...], dict[str, Any]]:
 
 def examine_divergences(mcmc: Any) -> Findings:
     fields = [field for name, field in mcmc.get_extra_fields().items() if name.split(".")[-1] == "diverging"]
-    return divergences.examine(np.any(fields, axis=0)) if fields else ()
+    return divergences.examine(int(np.any(fields, axis=0).sum()), fields[0].size) if fields else ()
 
 
 def check_last_state(state: Any, target: Target, sampled: Target, rows: Array) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 
 from mmstream import Estimate, InputError, Monitor, uninterrupted
-from mmstream.checks import never_called, only_tuning
+from mmstream.checks import divergences, never_called, only_tuning, without
 from mmstream_pymc._target import Array, Target
 
 
@@ -45,7 +45,7 @@ class Callback(Monitor):
         self.__terms = _terms(self.__model)
         self.__latest: dict[int, int] = {}
         self.__chains: dict[int, list[tuple[Array, float]]] = {}
-        self.__steps = 0
+        self.__steps = self.__diverged = 0
         if options.get("extra_calls"):
             options.setdefault("log_prob", self.__target.log_prob)
         super().__init__(self.__target.accumulator(keep_states, target, full_support), **options)
@@ -66,10 +66,18 @@ class Callback(Monitor):
         if draw.chain not in self.__chains:
             self.__admit(draw.chain)
         self.__chains[draw.chain].append((self.__target.rows(draw.point, 1)[0], self.__target.log_p(draw.point)))
+        self.__note_divergence(any(stats.get("diverging") for stats in getattr(draw, "stats", None) or ()))
         if all(len(draws) > self.__steps for draws in self.__chains.values()):
             self.__steps += 1
             for chain, draws in self.__chains.items():
                 self.update(*draws[self.__steps - 1], chain=chain)
+
+    def __note_divergence(self, diverged: bool) -> None:
+        self.__diverged += diverged
+        if self.__diverged:
+            found = divergences.examine(self.__diverged, sum(map(len, self.__chains.values())))
+            accumulator = self.accumulator
+            accumulator.findings = (*self.__start.findings, *without(accumulator.findings, divergences.CHECK), *found)
 
     def __admit(self, chain: int) -> None:
         """Start again with one more chain.
@@ -100,9 +108,9 @@ class Callback(Monitor):
     def estimate(self, method: str | None = None, **options: Any) -> Estimate:
         """Return the present estimate of the log evidence."""
         estimate = super().estimate(method, **options)
-        if self.draws:
-            return estimate
-        return estimate.with_findings((only_tuning.CHECK() if self.__latest else never_called.CHECK(),))
+        if not self.__latest:  # any draws are a checkpoint's, and say nothing of the run that the user has in mind
+            return estimate.with_findings((never_called.CHECK(), *(estimate.findings if self.draws else ())))
+        return estimate if self.draws else estimate.with_findings((only_tuning.CHECK(),))
 
 
 def _terms(model: Any) -> list[str]:

@@ -8,10 +8,13 @@ from pymc.backends.arviz import find_constants, find_observations
 from pytensor.graph.replace import clone_replace
 
 from mmstream import InputError, MassAccumulator
+from mmstream.checks import divergences
 from mmstream_pymc._target import Array, Target
 
 _OTHER_STEPS = {"accept", "accepted", "nstep_in", "p_jump"}
 """Statistics of step methods beside which NUTS's ``lp`` is stale."""
+_STORED_LOG_P = {"pymc": "lp", "numpyro": "lp", "blackjax": "lp", "nutpie": "logp"}
+"""The statistic in which each library's NUTS stores the log density."""
 
 
 def from_inference_data(
@@ -49,6 +52,8 @@ def from_inference_data(
     log_p = np.array([density.log_p({name: points[name][i] for name in points}) for i in firsts])[places.ravel()]
     _check_log_p(idata, model, log_p)
     accumulator.update_many(rows, log_p, chain=np.tile(np.arange(chains), steps))
+    if "diverging" in (stats := getattr(idata, "sample_stats", {})):
+        accumulator.findings = divergences.examine(np.count_nonzero(stats["diverging"]), chains * steps)
     return accumulator
 
 
@@ -149,12 +154,16 @@ def _check_log_p(idata: Any, model: Any, log_p: Array) -> None:
             "not from its posterior. Give the model as it was sampled."
         )
     stats = getattr(idata, "sample_stats", None)
-    if stats is None or stats.attrs.get("inference_library") != "pymc" or model.discrete_value_vars:
+    if stats is None or model.discrete_value_vars or _OTHER_STEPS & set(stats.data_vars):
         return
-    if "lp" not in stats or _OTHER_STEPS & set(stats.data_vars):
+    library = stats.attrs.get("inference_library") or idata.posterior.attrs.get("inference_library")
+    if _STORED_LOG_P.get(library) not in stats.data_vars:
         return
-    stored = _stacked(stats, "lp")
-    if stored.shape == log_p.shape and (gap := np.median(abs(stored - log_p))) > 1e-3 + 1e-5 * np.median(abs(log_p)):
+    stored = _stacked(stats, _STORED_LOG_P[library])
+    if stored.shape != log_p.shape:
+        return
+    gap = min(np.median(abs(sign * stored - log_p)) for sign in (1, -1))  # for NumPyro, lp is the potential energy
+    if gap > 1e-3 + 1e-5 * np.median(abs(log_p)):
         raise InputError(
             f"the model's log density differs by about {gap:.3g} from the lp stored with the draws, so it is not the "
             "model that was sampled. Give that one, with the same priors and data."

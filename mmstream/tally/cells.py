@@ -152,6 +152,7 @@ class Cells(Saved):
         super().restore(data)
         for name, shape in zip(self.FIELDS, shapes, strict=True):
             require(np.shape(getattr(self, name)) == shape, f"{name} has a wrong size")
+        require((abs(self.mean) <= 2 * LIMIT).all(), "a mean of log p is out of range")
         require(
             0 <= self.shift < 57 and 0 <= self.length < BLOCKS << self.shift, "the table of cells has a wrong length"
         )

@@ -91,4 +91,6 @@ class FinishedRun:
             visits = Visits()
             visits.restore(data["visits"])
             visits.check(size)
-        return cls(record(Order, data["order"]), None if data["scored"] is None else Scored.restored(data["scored"]), visits)
+        return cls(
+            record(Order, data["order"]), None if data["scored"] is None else Scored.restored(data["scored"]), visits
+        )

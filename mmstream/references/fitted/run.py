@@ -12,12 +12,13 @@ from mmstream.references.fitted.model import Model
 from mmstream.references.fitted.space import Space
 from mmstream.references.streamed import Stream
 from mmstream.tally.runs import Scored
-from mmstream.tally.sample import STAGES_PER_DOUBLING, stage_of, start_of
+from mmstream.tally.sample import STAGES_PER_DOUBLING, Sample, stage_of, start_of
 from mmstream.tally.saved import require
 
 NEARLY_INDEPENDENT = 0.3
 """The share of the rows that must count as independent, for thinning to have lost much."""
 _THINNED = 0.7
+_TRIAL = 40
 _STAGES_BETWEEN_FITS = 4 * STAGES_PER_DOUBLING
 
 
@@ -95,15 +96,18 @@ class Run:
         run = cls(space)
         run.sample.restore(data["sample"])
         run._stream.restore(data["stream"])
-        run.model = None if data["model"] is None else _tried(Model.restored(data["model"]), run.sample.width)
+        run.model = None if data["model"] is None else _tried(Model.restored(data["model"]), run.sample)
         run.result = None if data["result"] is None else Scored.restored(data["result"])
         run.fitted_at = int(data["at"])
         return run
 
 
-def _tried(model: Model, width: int) -> Model:
-    """Use a saved model once, which shows whether its parts fit together, whatever its family."""
-    require(model.width == width, "the stored model has another number of coordinates")
-    log_h = model.log_density(model.draw(2, np.random.default_rng(0)))
-    require(log_h.shape == (2,) and 0 <= model.variance < math.inf, "the stored model is no density")
+def _tried(model: Model, sample: Sample) -> Model:
+    """Score some draws with a saved model, which shows whether its parts fit together, whatever its family."""
+    if not len(sample):  # it has been given up, and the model goes at the next draw
+        return model
+    require(model.width == sample.width, "the stored model has another number of coordinates")
+    points = sample.rows.points[-_TRIAL:]
+    sound = model.log_density(points).shape == (len(points),) and 0 <= model.variance < math.inf
+    require(sound, "the stored model is no density")
     return model
