@@ -94,11 +94,14 @@ class Monitor:
             self._judge.prior = Normaliser(log_prior, self._accumulator._settled(), vectorize, progress)
         self._count = self._accumulator.N + self._accumulator.skipped
         self._schedule = Schedule(self._judge, on_estimate, self._count)
+        self._open, self._busy, self._cut_short, self._wake = False, False, False, 0.0
         if saved is not None and checkpoint is not None:
             with damage_reported(checkpoint):
                 self._restore(saved.get("monitor"))
-        self._open, self._busy, self._cut_short, self._wake = False, False, False, 0.0
-        self._schedule.aim(tolerance, self._count)
+            with damage_reported(checkpoint, InputError):  # the first estimate tries all that was loaded
+                self._schedule.aim(tolerance, self._count)
+        else:
+            self._schedule.aim(tolerance, self._count)
         if self._user_state is not None and self._user_state_at < self._count:
             message = (
                 f"checkpoint {checkpoint} holds {self._count:,} draws, but its user_state came with draw "

@@ -3,7 +3,9 @@
 In single precision a log density of a million is known only to a tenth, and its constants are no better.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import jax
@@ -18,14 +20,38 @@ def precision(double: bool) -> Any:
     return module.enable_x64(double)
 
 
+@contextmanager
+def _switched(double: bool) -> Iterator[None]:
+    """Trace in this precision, and keep what is traced apart from the user's own work.
+
+    While a cached trace holds a NumPy array, JAX reuses its conversion of that array even in the other precision, and
+    then fails to compile. So the caches are emptied on the way in, and on the way out.
+    """
+    switches = double != jax.config.jax_enable_x64  # type: ignore[attr-defined, unused-ignore]
+    if switches:
+        jax.clear_caches()
+    try:
+        with precision(double):
+            yield
+    finally:
+        if switches:
+            jax.clear_caches()
+
+
 def compiled(function: Callable[[Any], Any], double: bool) -> Callable[[Any], Any]:
-    """Compile a function of one row for this precision. It takes and returns NumPy's doubles."""
-    jitted = jax.jit(function)
+    """Turn a function of one row into one of many, compiled at its first call. It takes and returns NumPy's doubles."""
+
+    @cache
+    def executable(width: int) -> Any:
+        with _switched(double):
+            return jax.jit(function).lower(np.zeros(width)).compile()
 
     def over_rows(rows: Any) -> Any:
         # One row at a time needs one compilation, and no more memory than the sampler did.
+        rows = np.array(rows, np.float64 if double else np.float32)
+        of_row = executable(rows.shape[1])
         with precision(double):
-            return np.array([np.asarray(jitted(row)) for row in np.asarray(rows, np.float64)], np.float64)
+            return np.array([np.asarray(of_row(row)) for row in rows], np.float64)
 
     return over_rows
 

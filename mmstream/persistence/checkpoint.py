@@ -144,11 +144,11 @@ def _verify(path: StrPath) -> None:
 
 
 @contextlib.contextmanager
-def damage_reported(path: StrPath) -> Iterator[None]:
-    """Turn whatever malformed content provokes into a ``CheckpointError``."""
+def damage_reported(path: StrPath, *but: type[Exception]) -> Iterator[None]:
+    """Turn whatever malformed content provokes into a ``CheckpointError``, ``but`` for errors of these kinds."""
     try:
         yield
-    except CheckpointError:
+    except (CheckpointError, *but):
         raise
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)

@@ -7,6 +7,7 @@ import numpy as np
 from mmstream._types import Ints
 from mmstream.tally.cells import GROUPS, Cells
 from mmstream.tally.keys import mix
+from mmstream.tally.saved import require
 
 Label = int | str
 
@@ -55,6 +56,7 @@ class Chains:
 
     def restore(self, data: list[Any]) -> None:
         self._groups = {label: self._deal(number) for number, label in enumerate(data)}
+        require(len(self._groups) == len(data), "a chain is listed twice")
 
     def _deal(self, number: int) -> int:
         return int(groups_of(np.array([number]))[0])

@@ -57,7 +57,7 @@ class Opening(Saved):
 
     def restore(self, data: dict[str, Any]) -> None:
         super().restore(data)
-        self.digests = list(map(str, self.digests))
+        require(all(isinstance(digest, str) for digest in self.digests), "a digest has the wrong type")
         require(self.changes <= self.rows <= _PREFIXES[-1], "the digests cover too many draws")
 
 

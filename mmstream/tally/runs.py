@@ -1,11 +1,13 @@
 """What remains of a run once it has been merged: its results, since its order can no longer grow."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from mmstream import checks
 from mmstream._types import Floats, Mask
 from mmstream.checks import Findings
+from mmstream.tally.cells import LIMIT
 from mmstream.tally.saved import require
 from mmstream.tally.typed import record
 from mmstream.tally.visits import Visits
@@ -61,6 +63,9 @@ class Scored:
         size = 1 + len(scored.log_ratios)
         shapes = scored.log_ratios.ndim, scored.covariances.shape[1:], scored.keep.ndim
         require(shapes == (1, (size, size), 2) and len(scored.covariances), "a merged run's result is ragged")
+        amounts = scored.hits, scored.draws, scored.effective_draws, scored.trials
+        in_range = all(0 <= amount < LIMIT for amount in amounts) and scored.dof > 0 and scored.log_exposure < math.inf
+        require(in_range, "a merged run's result is out of range")
         return scored
 
 

@@ -51,7 +51,6 @@ class Spectrum(Saved):
     """Eight moments of log p in each bin of width 0.5, and the seen mass V."""
 
     FIELDS = ("size", "bins", "moments", "first", "peak", "scaled_mass")
-    AMOUNTS = ("scaled_mass",)
 
     def __init__(self) -> None:
         self.size = 0
@@ -115,3 +114,6 @@ class Spectrum(Saved):
     def check(self, size: int) -> None:
         shapes = (self.size, self.moments.shape, len(self.first))
         require(shapes == (size, (len(self.bins), ORDER), min(size, DIRECT)), "the spectrum does not fit")
+        most = size * (1 + 1e-6)
+        bounded = (self.first <= self.peak).all() and (abs(self.moments) <= most).all() and self.peak < math.inf
+        require(not size or (bounded and 1 - 1e-6 <= self.scaled_mass <= most), "the spectrum is out of range")

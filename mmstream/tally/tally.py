@@ -59,4 +59,6 @@ class Tally(Saved):
     def restore(self, data: dict[str, Any]) -> None:
         super().restore(data)
         self.spectrum.check(self.table.size)
+        peak = self.table.log_masses.max(initial=-np.inf)
+        require(np.isclose(self.spectrum.peak, peak, 1e-3, 1.0), "the spectrum is not that of the table")
         require(self.table.size <= self.draws == self.table.counts.sum(), "the counts do not add up to N")

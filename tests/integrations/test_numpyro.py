@@ -70,6 +70,26 @@ def test_positive_interval_and_simplex_sites_with_data_too_large_for_single_prec
     assert abs(single - stats.poisson(3000).logpmf(counts).sum()) > 0.1
 
 
+SLOPES = np.linspace(0.5, 1.5, 5)
+
+
+def line():
+    sample("y", dist.Normal(SLOPES * sample("slope", dist.Normal()), 1.0), obs=Y)
+
+
+@with_jax
+def test_a_numpy_array_in_the_model_serves_both_precisions_before_and_after():
+    def density(slope):
+        return infer.util.log_density(line, (), {}, {"slope": slope})[0]
+
+    held = jax.jit(density)
+    before, precision = held(0.5), 1 + SLOPES @ SLOPES
+    slopes = np.random.default_rng(0).normal(SLOPES @ Y / precision, precision**-0.5, (2, 500))
+    monitor = from_samples({"slope": slopes}, line, extra_calls=0.2)
+    assert_close(monitor.estimate(), stats.multivariate_normal.logpdf(Y, cov=np.eye(5) + np.outer(SLOPES, SLOPES)))
+    assert jax.jit(lambda slope: density(slope))(0.5) == before
+
+
 @functools.cache
 def nuts_run():
     counts = COUNTS.copy()
@@ -100,17 +120,33 @@ def test_data_that_changed_after_the_run_are_refused():
         counts[0] -= 3
 
 
+def unknown_spread():
+    sample("y", dist.Normal(sample("mean", dist.Normal()), sample("spread", dist.LogNormal())), obs=Y[:3])
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("extra_calls", [None, 0.5])
 @with_jax
-def test_samples_for_other_data_or_from_a_variational_fit_are_flagged(extra_calls):
-    other = from_samples(conjugate_draws(COUNTS + 1), conjugate, (COUNTS,), extra_calls=extra_calls)
-    assert not other.estimate().reliable
-    guide, key = infer.autoguide.AutoNormal(conjugate), jax.random.PRNGKey(0)
-    fit = infer.SVI(conjugate, guide, numpyro.optim.Adam(0.01), infer.Trace_ELBO(8))
-    params = fit.run(key, 2000, COUNTS, progress_bar=False).params
-    samples = guide.sample_posterior(key, params, COUNTS, sample_shape=(4, 1000))
-    assert not from_samples(samples, conjugate, (COUNTS,), extra_calls=extra_calls).estimate().reliable
+def test_samples_for_other_data_or_from_a_variational_fit_are_flagged():
+    guide, key = infer.autoguide.AutoNormal(unknown_spread), jax.random.PRNGKey(0)
+    fit = infer.SVI(unknown_spread, guide, numpyro.optim.Adam(0.01), infer.Trace_ELBO(8))
+    samples = guide.sample_posterior(key, fit.run(key, 2000, progress_bar=False).params, sample_shape=(4, 1000))
+    for calls in (None, 0.5):
+        assert not from_samples(samples, unknown_spread, extra_calls=calls).estimate().reliable
+        assert (
+            not from_samples(conjugate_draws(COUNTS + 1), conjugate, (COUNTS,), extra_calls=calls).estimate().reliable
+        )
+
+
+def centred():
+    mean, spread = sample("mean", dist.Normal(0, 5)), sample("spread", dist.HalfCauchy(5))
+    with numpyro.plate("groups", 5):
+        sample("y", dist.Normal(sample("effect", dist.Normal(mean, spread)), 10.0), obs=Y)
+
+
+@pytest.mark.slow
+@with_jax
+def test_a_centred_hierarchy_is_flagged_for_its_divergences():
+    assert "divergences" in from_mcmc(run(infer.NUTS(centred), chains=4, draws=1000)).estimate().codes
 
 
 def matrices():

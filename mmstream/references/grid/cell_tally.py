@@ -13,6 +13,7 @@ from mmstream.inputs.batch import Batch
 from mmstream.references.grid.leans import Leans, Placement, designed_difference
 from mmstream.tally.blocks import COLOUR, LANDED, LEAN, BlockTable, Draws
 from mmstream.tally.runs import Scored
+from mmstream.tally.saved import require
 from mmstream.tally.tally import Tally
 
 
@@ -63,3 +64,5 @@ class CellTally(Tally):
     def restore(self, data: dict[str, Any]) -> None:
         super().restore(data)
         self.leans.check(self.table.size)
+        landed = self.blocks.marks[LANDED]
+        require(landed.min() >= 0 and landed.sum() <= self.blocks.draws.sum(), "more draws landed than were made")

@@ -1,6 +1,7 @@
 """What only the NumPyro plugin can see."""
 
 import functools
+from collections import namedtuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ if IS_APART:
     import jax.numpy as jnp
     import numpyro
     import numpyro.distributions as dist
-    from numpyro.infer import HMC, MCMC
+    from numpyro.infer import MCMC
 
     from mmstream_numpyro import from_mcmc, from_samples
 
@@ -45,7 +46,7 @@ def a_narrow_posterior_far_from_zero(faulty, rng):
 @case("single-precision")
 @apart("numpyro")
 def a_large_density_with_a_fixed_type(faulty, rng):
-    return of_exact_draws(rng, height=-1e6 if faulty else -10.0, single=True)
+    return of_exact_draws(rng, height=-1e6, single=True) if faulty else healthy()
 
 
 @case("noisy-sampler")
@@ -60,19 +61,32 @@ def a_tempered_likelihood(faulty, rng):
     return of_exact_draws(rng, scale=0.5) if faulty else healthy()
 
 
-def walled(edge):
-    numpyro.factor("wall", jnp.where(numpyro.sample("x", dist.Normal()) < edge, 0.0, -jnp.inf))
+State = namedtuple("State", ["z", "diverging", "step"])
 
 
-@functools.cache
-def walled_sampler():
-    kernel = HMC(walled, step_size=0.5, trajectory_length=1.5, adapt_step_size=False, adapt_mass_matrix=False)
-    return MCMC(kernel, num_warmup=20, num_samples=2000, progress_bar=False, jit_model_args=True)
+class Replay:
+    """A kernel that plays back exact draws, and compiles far sooner than NUTS. It diverges beyond ``edge``."""
+
+    sample_field, default_fields, is_ensemble_kernel, model = "z", ("z", "diverging"), False, staticmethod(bell)
+
+    def __init__(self, draws, edge):
+        self.draws, self.edge = jnp.asarray(draws, jnp.float32), edge
+
+    def init(self, *_, **__):
+        return State({"x": self.draws[0]}, False, 0)
+
+    def sample(self, state, *_, **__):
+        x = self.draws[state.step]
+        return State({"x": x}, x > self.edge, state.step + 1)
+
+    def postprocess_fn(self, *_):
+        return lambda z: z
 
 
 @case("divergences")
 @apart("numpyro")
-def a_wall_that_trajectories_hit(faulty, rng):
-    mcmc = walled_sampler()
-    mcmc.run(jax.random.PRNGKey(rng.integers(1000)), 1.0 if faulty else 10.0)
+def a_kernel_that_diverges_in_a_tail(faulty, rng):
+    kernel = Replay(rng.normal(size=1000), 1.5 if faulty else 3.5)
+    mcmc = MCMC(kernel, num_warmup=0, num_samples=1000, progress_bar=False)
+    mcmc.run(jax.random.PRNGKey(0))
     return from_mcmc(mcmc).estimate()
