@@ -91,7 +91,7 @@ def refuse_twins(values: Array) -> None:
 def usable(target: Target, rows: Array) -> Array:
     """Tell which free rows are finite. A healthy run can round a rare draw onto the edge of its range."""
     lost = ~np.isfinite(rows)
-    kept = ~lost.any(axis=1)
+    kept = np.asarray(~lost.any(axis=1))
     if 1 - kept.mean() > rounded_draws.SHARE:
         raise InputError(
             f"{_worst_site(target, lost)!r} is missing, outside its range or rounded onto its edge in "

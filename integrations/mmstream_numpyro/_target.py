@@ -74,7 +74,8 @@ class Target:
         if double:
             with precision(True):
                 args, kwargs = list(map(widened, args)), {name: widened(value) for name, value in kwargs.items()}
-        self._model = partial(Widen(model) if double else model, *args, **kwargs)
+            model = Widen(model)
+        self._model = partial(model, *args, **kwargs)
         self.log_p: Rows = compiled(self._log_p, double)
         self.free: Rows = compiled(self._free, double)
         self.values: Rows = compiled(self._values, double)

@@ -53,7 +53,7 @@ def from_inference_data(
     _check_log_p(idata, model, log_p)
     accumulator.update_many(rows, log_p, chain=np.tile(np.arange(chains), steps))
     if "diverging" in (stats := getattr(idata, "sample_stats", {})):
-        accumulator.findings = divergences.examine(np.count_nonzero(stats["diverging"]), chains * steps)
+        accumulator.findings = divergences.examine(int(stats["diverging"].sum()), chains * steps)
     return accumulator
 
 

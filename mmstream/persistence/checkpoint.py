@@ -146,9 +146,10 @@ def _verify(path: StrPath) -> None:
 @contextlib.contextmanager
 def damage_reported(path: StrPath, *but: type[Exception]) -> Iterator[None]:
     """Turn whatever malformed content provokes into a ``CheckpointError``, ``but`` for errors of these kinds."""
+    clear: tuple[type[Exception], ...] = (CheckpointError, *but)
     try:
         yield
-    except (CheckpointError, *but):
+    except clear:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mmstream._types import Floats, Ints
 from mmstream.tally.cells import BLOCKS, GROUP_BITS, GROUPS, LIMIT, Cells, Places, sums_at
+from mmstream.tally.saved import require
 
 LOG_MASS, COLOUR, OWN, LANDED, LEAN = range(5)
 """What ``marks`` sums over hits: the state's log mass; a pseudo-random number fixed by the state; and whether
@@ -127,3 +128,9 @@ class BlockTable(Cells):
         self._add_neighbours(self.marks, 1, 2)
         self._add_neighbours(self.found_marks, 1)
         self.inner[:half] += carried
+
+    def restore(self, data: dict[str, Any]) -> None:
+        super().restore(data)
+        require(
+            all((abs(marks) < LIMIT**2).all() for marks in (self.marks, self.found_marks)), "a mark is out of range"
+        )

@@ -3,6 +3,7 @@
 import dataclasses
 import types
 import typing
+from collections.abc import Callable
 from functools import cache
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -13,7 +14,7 @@ from mmstream import checks
 from mmstream.tally.saved import LARGEST, require
 
 _Record = TypeVar("_Record")
-_hints = cache(typing.get_type_hints)
+_hints: Callable[[Any], dict[str, Any]] = cache(typing.get_type_hints)
 
 
 def record(kind: type[_Record], data: Any) -> _Record:
@@ -41,7 +42,7 @@ def typed(value: Any, hint: Any, name: str) -> Any:
         require(len(value) == len(parts), fault)
         return tuple(typed(item, part, name) for item, part in zip(value, parts, strict=True))
     if hint in (int, float):
-        require(isinstance(value, Real) and (abs(value) < LARGEST or not isinstance(value, Integral)), fault)
+        require(abs(int(value)) < LARGEST if isinstance(value, Integral) else isinstance(value, Real), fault)
         return hint(value)
     if hint in (bool, str, types.NoneType):
         require(isinstance(value, np.bool_ | bool if hint is bool else hint), fault)
