@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmstream import InputError, MassAccumulator, Monitor
-from mmstream.checks import rounded_draws, wrong_density
+from mmstream.checks import Findings, leak, one_start, only, poor_overlap, rounded_draws, wrong_density
 from mmstream_numpyro import _draws, _sampler
 from mmstream_numpyro._priors import check_model
 from mmstream_numpyro._target import Array, Target
@@ -99,13 +99,22 @@ def _monitor(
     accumulator = _accumulator(target, options)
     accumulator.findings = findings + rounding + _draws.examine_noise(target, sampled, rows[kept], log_p)
     states = rows[kept].astype(np.int64) if target.discrete.all() else rows[kept]
-    accumulator.update_many(states, log_p, chain=np.tile(np.arange(chains), steps)[kept])
+    labels = np.tile(np.arange(chains), steps)[kept]
+    accumulator.update_many(states, log_p, chain=labels)
+    if mcmc is None and not target.discrete.all():
+        accumulator.findings += _examine_source(accumulator, log_p[labels == 0])
     if not extra_calls:
         return Monitor(accumulator)
-    # The bridge can miss draws that are nearly the posterior's, as a good variational fit's are.
-    if mcmc is None and not target.discrete.all() and wrong_density.CHECK.among(accumulator.estimate().findings):
-        accumulator.findings += (wrong_density.CHECK(also="calls"),)
     return Monitor(accumulator, log_prob=target.log_p, vectorize=True, extra_calls=extra_calls)
+
+
+def _examine_source(accumulator: MassAccumulator, log_p: Array) -> Findings:
+    """Look for signs of a variational fit, which the fitted density shows better than the grid or the bridge does.
+
+    A chain can have a shape that no density fits, so that counts only against draws that show no order in ``log_p``.
+    """
+    signs = [wrong_density.CHECK, leak.CHECK] + [poor_overlap.CHECK] * (not one_start.is_chain(log_p))
+    return only(accumulator.estimate("fitted").findings, *signs)
 
 
 def _unconstrained(target: Target, values: Array) -> tuple[Target, Array]:

@@ -35,7 +35,7 @@ def typed(value: Any, hint: Any, name: str) -> Any:
     if hint == checks.Findings:
         return checks.restored(value)
     if origin in (types.UnionType, typing.Union):
-        return typed(value, next((part for part in parts if type(value) is part), parts[0]), name)
+        return typed(value, next((part for part in parts if part in type(value).__mro__), parts[0]), name)
     if origin is tuple:
         require(isinstance(value, list | tuple), fault)
         parts = parts[:1] * len(value) if parts[-1] is ... else parts
