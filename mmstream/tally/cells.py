@@ -49,6 +49,7 @@ class Cells(Saved):
     """
 
     FIELDS: ClassVar[tuple[str, ...]] = ("length", "shift", "draws", "mean", "scatter", "starts", "log_ratios")
+    AMOUNTS: ClassVar[tuple[str, ...]] = ("draws", "scatter", "starts")
     _BY_GROUP: ClassVar[tuple[str, ...]] = FIELDS[2:]
 
     def __init__(self, components: int = 0) -> None:
@@ -151,6 +152,7 @@ class Cells(Saved):
         super().restore(data)
         for name, shape in zip(self.FIELDS, shapes, strict=True):
             require(np.shape(getattr(self, name)) == shape, f"{name} has a wrong size")
+        require((abs(self.mean) <= 2 * LIMIT).all(), "a mean of log p is out of range")
         require(
             0 <= self.shift < 57 and 0 <= self.length < BLOCKS << self.shift, "the table of cells has a wrong length"
         )

@@ -114,3 +114,6 @@ class Spectrum(Saved):
     def check(self, size: int) -> None:
         shapes = (self.size, self.moments.shape, len(self.first))
         require(shapes == (size, (len(self.bins), ORDER), min(size, DIRECT)), "the spectrum does not fit")
+        most = size * (1 + 1e-6)
+        bounded = (self.first <= self.peak).all() and (abs(self.moments) <= most).all() and self.peak < math.inf
+        require(not size or (bounded and 1 - 1e-6 <= self.scaled_mass <= most), "the spectrum is out of range")
