@@ -24,6 +24,7 @@ bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.evidence_cost
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.rows_cost
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.reading
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.peers_discrete
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.peers_rows
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.peers_continuous

@@ -22,7 +22,7 @@ _CONSTANTS = (
     "The likelihoods must all keep their constants, or all drop the same ones, and be of the same data. "
     "Nothing can check that."
 )
-_PRIORS = "No log_prior was given for {names}, so there the prior must be normalised already."
+_PRIORS = "For {names}, the prior is taken to be normalised already. In Python, log_prior= integrates one that is not."
 _SIGMAS = 2
 """A log Bayes factor within this many errors of 0 does not show which model leads."""
 

@@ -20,6 +20,7 @@ PUBLIC = [
     "mmstream.testsystems",
     "mmstream_emcee",
     "mmstream_pymc",
+    "mmstream_numpyro",
     "mmstream_dimod",
     "mmstream_dask",
 ]
@@ -32,7 +33,8 @@ def blocks(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_the_code_on_a_page_runs(page, tmp_path):
     script = tmp_path / "page.py"
-    script.write_text("import os; os.environ['MPLBACKEND'] = 'agg'\n" + "\n".join(blocks(page)), encoding="utf-8")
+    setup = "import os; os.environ.update(MPLBACKEND='agg', JAX_DISABLE_MOST_OPTIMIZATIONS='1')\n"
+    script.write_text(setup + "\n".join(blocks(page)), encoding="utf-8")
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
@@ -85,9 +87,8 @@ def test_integrations_use_only_public_names_and_the_checks():
 
 
 def test_importing_prints_nothing_and_loads_no_extra():
-    extras = (
-        "{'h5py', 'matplotlib', 'pymc', 'dimod', 'dask', 'pandas', 'emcee', 'tqdm', 'scipy.stats', 'scipy.optimize'}"
-    )
+    extras = {"h5py", "yaml", "matplotlib", "pymc", "jax", "numpyro", "dimod", "dask", "pandas", "emcee", "tqdm"}
+    extras |= {"scipy.stats", "scipy.optimize"}
     code = f"import sys, mmstream; assert not {extras} & set(sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

@@ -73,6 +73,15 @@ def test_bad_input(points, log_p, message):
         evidence(points, log_p)
 
 
+@pytest.mark.parametrize("approximate", [False, True])
+def test_draws_of_a_variational_fit_are_flagged(approximate):
+    """The log of a Gamma(0.7) variable, and the normal that is nearest to it."""
+    rng = np.random.default_rng(0)
+    points = rng.normal(-1.07, 1.2, 4000) if approximate else np.log(rng.gamma(0.7, size=4000))
+    found = evidence(points, 0.7 * points - np.exp(points))
+    assert not found.reliable if approximate else is_near(found, math.lgamma(0.7))
+
+
 def test_no_draws():
     assert evidence(np.empty((0, 2)), [], log_prior=log_prob).codes == ("no-draws",)
 

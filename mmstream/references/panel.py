@@ -156,6 +156,8 @@ class Panel:
         serving = self.serving(request)
         reference = serving.choose(request)
         fit = reference.fit(request)
+        for other in serving.references if request.method == "auto" else ():
+            fit = fit if other is reference else fit.warned(*other.objections(request))
         if split := serving.splitter.mend(fit, request):
             fit = split.fit
         fit = fit.warned(*one_start.CHECK.when(math.isfinite(fit.log_z) and self._began_together(fit)))

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
+from mmstream.checks import Findings
 from mmstream.estimators import anytime
 from mmstream.estimators.intervals import Fit
 from mmstream.inputs.batch import Batch
@@ -89,6 +90,10 @@ class Reference(ABC):
     def prevails(self, request: Request, rival: Callable[[], Fit]) -> bool:
         """Tell whether "auto" should take this reference whatever the mismatch. ``rival`` gives the best other fit."""
         return False
+
+    def objections(self, request: Request) -> Findings:
+        """Return what this reference has found against the draws, which holds though "auto" takes another."""
+        return ()
 
     def review(self, fit: Fit) -> Fit:
         """Add what this reference knows to a fit that another has made."""

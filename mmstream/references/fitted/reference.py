@@ -5,14 +5,17 @@ from dataclasses import replace
 from typing import Any, Self
 
 from mmstream.checks import (
+    Findings,
     distinct,
     heavy_weights,
     maybe_continuous,
+    one_start,
     only,
     poor_overlap,
     target_changed,
     warm_up,
     without,
+    wrong_density,
 )
 from mmstream.estimators.intervals import Fit
 from mmstream.inputs.batch import Batch
@@ -116,6 +119,18 @@ class FittedReference(Reference):
 
     def mismatch(self, request: Request) -> float:
         return super().mismatch(request) if self.space.vouched else math.inf
+
+    def objections(self, request: Request) -> Findings:
+        """Points in no order that no model of log p overlaps are likely an approximation's, as from a variational fit.
+
+        The grid would take them on trust. A chain gets the benefit of the doubt, since it has called log p.
+        """
+        settings, samples = self.record.settings, self.samples
+        if not settings.continuous or not poor_overlap.CHECK.among(self.fit(request).findings):
+            return ()
+        rows = samples[-1].rows
+        chained = rows.rate < 1 or one_start.is_chain(rows.log_p[rows.chains == rows.chains[-1]])
+        return wrong_density.CHECK.when(not chained, also="none")
 
     def review(self, fit: Fit) -> Fit:
         """Say why a promise did not help. Rows of whole numbers are not points of a continuous space."""
