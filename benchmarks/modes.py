@@ -101,8 +101,11 @@ def single(seeds: range) -> Rows:
 
 
 def dynesty(seeds: range) -> Rows:
-    """emcee starts from the prior, and has as many calls in all as dynesty took; a tenth go to ``refine``."""
-    for d in (2, 6):
+    """emcee starts from the prior, and has as many calls in all as dynesty took; a tenth go to ``refine``.
+
+    Beyond two dimensions dynesty's default sampler all but stops on these peaks, and it advises slice sampling.
+    """
+    for d in (2, 4):
         found = defaultdict(list)
         for seed in seeds:
             rng = np.random.default_rng([d, seed, 3])
@@ -110,7 +113,7 @@ def dynesty(seeds: range) -> Rows:
             reach = float(abs(peaks.centres).max()) + 6
             density = Density(peaks.log_prob, peaks.log_z, np.zeros(d))
             problem = peers_evidence.Problem(density, np.full(d, -reach), np.full(d, reach))
-            theirs = peers_evidence.by_dynesty(problem, rng)
+            theirs = peers_evidence.by_dynesty(problem, rng, sample="auto" if d == 2 else "rslice")
             sampler = peers_evidence.new_sampler(problem)
             sampler.random_state = np.random.RandomState(seed).get_state()
             sampler.run_mcmc(

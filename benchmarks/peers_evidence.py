@@ -32,12 +32,12 @@ class Problem:
         return self.low + (self.high - self.low) * unit
 
 
-def by_dynesty(problem: Problem, rng: np.random.Generator, live_points: int = 500) -> Estimate:
+def by_dynesty(problem: Problem, rng: np.random.Generator, live_points: int = 500, sample: str = "auto") -> Estimate:
     """Run the static sampler with its defaults, to its own stopping rule. ``draws`` counts the likelihood calls."""
     import dynesty
 
     sampler = dynesty.NestedSampler(
-        problem.density.log_prob, problem.from_unit_cube, len(problem.low), nlive=live_points, rstate=rng
+        problem.density.log_prob, problem.from_unit_cube, len(problem.low), nlive=live_points, rstate=rng, sample=sample
     )
     sampler.run_nested(print_progress=False)
     results, log_volume = sampler.results, np.log(problem.high - problem.low).sum()
