@@ -59,7 +59,7 @@ def test_one_unreliable_input_makes_it_unreliable():
 
 def test_notes():
     close = compare({"a": replace(estimate(0), log_prior_mass=1.0), "b": estimate(-0.01)}).notes
-    assert "given for b," in close[1]
+    assert "For b," in close[1]
     assert "within its error" in close[2]
     assert len(compare({name: replace(estimate(len(name)), log_prior_mass=1.0) for name in ("a", "bb")}).notes) == 1
 

@@ -4,6 +4,7 @@ import emcee
 import numpy as np
 import pytest
 
+from benchmarks.continuous_targets import gaussian
 from mmstream import InputError, evidence
 
 TRUTH = math.log(2 * math.pi)
@@ -80,6 +81,13 @@ def test_draws_of_a_variational_fit_are_flagged(approximate):
     points = rng.normal(-1.07, 1.2, 4000) if approximate else np.log(rng.gamma(0.7, size=4000))
     found = evidence(points, 0.7 * points - np.exp(points))
     assert not found.reliable if approximate else is_near(found, math.lgamma(0.7))
+
+
+def test_walkers_that_have_not_spread_are_not_taken_for_a_derived_coordinate():
+    [points], [log_p] = gaussian(30).walk(1, 1000, 32, np.random.default_rng(0))
+    found = evidence(points, log_p)
+    assert not found.reliable
+    assert "dependent-coordinate" not in found.codes
 
 
 def test_no_draws():

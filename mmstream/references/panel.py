@@ -188,9 +188,7 @@ class Panel:
         for reference in self.references:
             fit = fit if fit.method in reference.METHODS and not fit.of_parts else reference.review(fit)
         samples = [sample for one in self.references if isinstance(one, FittedReference) for sample in one.samples]
-        findings = record.around(
-            (*self._vetting.findings(samples, fit.method), *fit.findings), exact=fit.method == "exact"
-        )
+        findings = record.around((*self._vetting.findings(samples, fit), *fit.findings), exact=fit.method == "exact")
         bounds = at_all_times or interval(fit, (1 - level) / 2)
         estimate = finish(fit, findings, bounds, level, at_all_times is not None, record.draws, states)
         return record.prior.subtracted_from(estimate) if record.prior else estimate

@@ -1,9 +1,12 @@
 """Checks of the kept draws themselves, made once a stage."""
 
+import math
+
 import numpy as np
 
-from mmstream.checks import Findings, flat_log_p, without
+from mmstream.checks import Findings, chains_disagree, dependent_coordinate, drift, flat_log_p, only, too_short, without
 from mmstream.estimators import columns
+from mmstream.estimators.intervals import Fit
 from mmstream.inputs.points import bounded
 from mmstream.inputs.settings import Settings
 from mmstream.tally.sample import Sample, stage_of, start_of
@@ -17,8 +20,16 @@ class Vetting:
         self._key: object = None
         self._found: Findings = ()
 
-    def findings(self, samples: list[Sample], method: str) -> Findings:
-        """A bridge has called log p, and so knows that it is these points' own."""
+    def findings(self, samples: list[Sample], fit: Fit) -> Findings:
+        """Return what they show, less what the fit explains otherwise."""
+        found = self._examined(samples)
+        if fit.method == "bridge":  # it has called log p, and so knows that it is these points' own
+            found = without(found, flat_log_p.CHECK)
+        if math.isnan(fit.log_z) or only(fit.findings, too_short.CHECK, drift.CHECK, chains_disagree.CHECK):
+            found = without(found, dependent_coordinate.CHECK)  # walkers that have not spread yet look the same
+        return found
+
+    def _examined(self, samples: list[Sample]) -> Findings:
         samples = [sample for sample in samples if len(sample)] if self._settings.continuous else []
         key = [(sample, start_of(stage_of(sample.length))) for sample in samples]
         if key != self._key:
@@ -30,4 +41,4 @@ class Vetting:
                 log_p, inside = np.concatenate([rows.log_p for rows in late]), log_jacobian > -np.inf
                 free = np.delete(np.arange(points.shape[1]), self._settings.discrete)
                 self._found = columns.examine(points[inside], log_p[inside] - log_jacobian[inside], free)
-        return without(self._found, flat_log_p.CHECK) if method == "bridge" else self._found
+        return self._found

@@ -86,8 +86,10 @@ def test_line_fitting_with_args_blobs_and_a_reset(name):
     sampler.reset()
     sampler.run_mcmc(state, 1500)
     assert is_near(monitor.estimate(), truth())
-    assert is_near(mmstream_emcee.from_backend(sampler, continuous=True, log_prior=log_prior).estimate(), truth())
-    assert not is_near(mmstream_emcee.from_backend(sampler, continuous=True).estimate(), truth())
+    mass = monitor.estimate().log_prior_mass
+    assert not is_near(monitor.estimate(), truth() + mass)
+    stored = mmstream_emcee.from_backend(sampler, continuous=True, log_prior=log_prior)
+    assert stored.estimate("recapture").log_prior_mass == pytest.approx(mass, abs=0.02)
 
 
 @pytest.mark.slow
@@ -128,6 +130,7 @@ def test_named_parameters_and_a_prior_that_takes_the_args():
     assert monitor.estimate().log_prior_mass == pytest.approx(math.log(800))
 
 
+@pytest.mark.slow(but=["False"])
 @pytest.mark.parametrize("reset", [False, True])
 def test_a_second_run_from_a_new_start(reset):
     """With a reset the prior may change. Without, the two runs are compared, and must be so on one scale."""
