@@ -83,6 +83,7 @@ def test_draws_of_a_variational_fit_are_flagged(approximate):
     assert not found.reliable if approximate else is_near(found, math.lgamma(0.7))
 
 
+@pytest.mark.slow
 def test_walkers_that_have_not_spread_are_not_taken_for_a_derived_coordinate():
     [points], [log_p] = gaussian(30).walk(1, 1000, 32, np.random.default_rng(0))
     found = evidence(points, log_p)

@@ -1,4 +1,5 @@
 import dataclasses
+import gc
 import gzip
 import io
 import json
@@ -169,11 +170,13 @@ def test_memory_does_not_grow_with_the_file(run, command):
             np.savez("a.npz", state=states, log_p=np.zeros(len(states)))
         else:
             Path("a.csv").write_text("state,log_p\n" + "".join(f"{state},-1.{'0' * 130}\n" for state in states))
+        gc.disable()  # or the peak would depend on when the collector happens to run
         tracemalloc.start()
         try:
             assert run(f"{command} --draws independent").code == 0
             return tracemalloc.get_traced_memory()[1]
         finally:
+            gc.enable()
             tracemalloc.stop()
 
     assert peak(80_000) < 1.2 * peak(30_000)

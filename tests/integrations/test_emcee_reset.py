@@ -91,6 +91,7 @@ def test_a_target_that_changes_between_runs_is_flagged_until_a_reset(change):
     assert "target-changed" not in monitor.estimate().codes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [0.0, 0.3])
 def test_a_short_later_run_of_another_target_does_not_pass_for_burn_in(change):
     sampler, monitor = watched(target := Normal())

@@ -130,7 +130,7 @@ def test_named_parameters_and_a_prior_that_takes_the_args():
     assert monitor.estimate().log_prior_mass == pytest.approx(math.log(800))
 
 
-@pytest.mark.slow(but=["False"])
+@pytest.mark.slow
 @pytest.mark.parametrize("reset", [False, True])
 def test_a_second_run_from_a_new_start(reset):
     """With a reset the prior may change. Without, the two runs are compared, and must be so on one scale."""

@@ -21,8 +21,8 @@ def test_growth(reference_data):
     assert abs(estimate.log_z - real_emcee.GROWTH_LOG_Z) < 4 * estimate.stderr < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("regressor", "log_z"), [("x", -310.1282855), ("z", -301.7046021)])
-@pytest.mark.slow(but=["x--310.1282855"])
 def test_radiata_pine(reference_data, regressor, log_z):
     density = radiata_pine(reference_data, regressor)
     assert density.log_z == pytest.approx(log_z, abs=1e-6)

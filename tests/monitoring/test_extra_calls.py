@@ -45,6 +45,7 @@ def test_it_refines_as_it_goes_within_its_budget():
     assert monitor.estimate("fitted").codes == ("leak",)
 
 
+@pytest.mark.slow
 def test_asking_often_loses_little():
     once, often = refining(Notched()), refining(Notched())
     for batch in batches():

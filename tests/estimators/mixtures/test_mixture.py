@@ -39,8 +39,8 @@ def test_the_point_estimates_solve_their_equations(ladder):
     assert totals == pytest.approx((1 / chance(anchored(gamma=0))) @ r, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["independent", "chains"])
-@pytest.mark.slow(but=["chains"])
 def test_two_anchors_beat_either_and_the_components_are_covered(ladder, kind):
     rng = np.random.default_rng(1)
     runs = ladder.target.sample((200, 1000), rng) if kind == "independent" else ladder.target.walk(60, 6000, 8, rng)

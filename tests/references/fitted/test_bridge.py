@@ -27,6 +27,7 @@ def accumulator():
     return drawn(np.random.default_rng(0))
 
 
+@pytest.mark.slow
 def test_intervals_cover():
     rng = np.random.default_rng(1)
     calls = 1670  # 1,000 for the bridge, after the search for modes

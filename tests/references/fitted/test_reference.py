@@ -91,6 +91,7 @@ def test_bounds_and_discrete_coordinates():
         assert abs(estimate.log_z - truth) < 4 * estimate.stderr < 0.025
 
 
+@pytest.mark.slow
 def test_auto_takes_the_grid_where_it_matches_better():
     rng = np.random.default_rng(0)
     points = rng.random((120_000, 2)) * 2 * np.pi

@@ -21,8 +21,8 @@ def normal(points):
     return -(points**2).sum(axis=-1) / 2 - points.shape[-1] / 2 * math.log(2 * math.pi)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TARGETS)
-@pytest.mark.slow(but=["banana", "against a declared bound"])
 def test_stretch_moves_from_a_small_ball(name):
     density = TARGETS[name]()
     results = estimates(density, 8, 5000)

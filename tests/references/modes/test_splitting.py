@@ -83,6 +83,7 @@ def test_a_model_that_knows_both_phases_counts_each_once():
     assert len(estimate.modes) == 2
 
 
+@pytest.mark.slow
 def test_walkers_that_creep_are_not_taken_for_modes():
     points = np.random.default_rng(0).normal(size=(1, 6, 2)) * 2
     points = points + 0.003 * np.random.default_rng(1).normal(size=(1500, 6, 2)).cumsum(axis=0)
