@@ -1,7 +1,9 @@
 """The prior's integral stays with the draws, and follows the function."""
 
+import gzip
 import math
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,6 +61,16 @@ def test_a_resume_integrates_again_only_for_another_prior(tmp_path):
     assert Monitor(checkpoint=tmp_path / "run", log_prior=WIDER).estimate().log_prior_mass == pytest.approx(
         math.log(800)
     )
+
+
+def test_a_file_of_format_version_2(tmp_path):
+    """It holds ``draws(0, 600)``, normalised by ``WIDE``."""
+    (tmp_path / "run").write_bytes(gzip.decompress(Path(__file__).with_name("version_2.mms.gz").read_bytes()))
+    assert MassAccumulator.load(tmp_path / "run").estimate().log_prior_mass == pytest.approx(math.log(400))
+    with Monitor(checkpoint=tmp_path / "run", log_prior=WIDE) as monitor:
+        monitor(*draws(1))
+    assert monitor.draws == 2100
+    assert monitor.estimate().log_z == pytest.approx(LOG_2PI - math.log(400), abs=0.02)
 
 
 def test_merging():
