@@ -1,6 +1,7 @@
 """``compare``: Bayes factors and probabilities of models, from their evidences."""
 
 import html
+import json
 import math
 import textwrap
 from collections import defaultdict
@@ -215,6 +216,4 @@ def _probability(value: float, stderr: float) -> str:
 
 
 def _in_json(value: object) -> object:
-    if isinstance(value, float) and not math.isfinite(value):
-        return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
-    return value
+    return json.dumps(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,5 +1,6 @@
 """Points of a continuous space: checked, and mapped to coordinates that have no bounds."""
 
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import special
 from mmstream._types import Floats
 from mmstream.errors import InputError, quote
 from mmstream.inputs.batch import Batch
-from mmstream.inputs.settings import Settings
+from mmstream.inputs.settings import Bounds, Settings
 
 
 def checked_points(batch: Batch, settings: Settings, known_width: int) -> Floats:
@@ -48,15 +49,15 @@ def unbounded(batch: Batch, points: Floats, settings: Settings) -> Batch:
     """Map bounded coordinates to the whole line, by log or logit, and put the Jacobian into log p."""
     if settings.bounds is None:
         return replace(batch, states=points)
-    free, log_jacobian = freed(points, settings)
+    free, log_jacobian = freed(points, settings.bounds, settings.discrete)
     return replace(batch, states=free, log_p=batch.log_p + log_jacobian)
 
 
-def freed(points: Floats, settings: Settings) -> tuple[Floats, Floats]:
+def freed(points: Floats, bounds: Bounds, discrete: Container[int] = ()) -> tuple[Floats, Floats]:
     """Return the points in coordinates that have no bounds, and the log Jacobian."""
     free, log_jacobian = points.copy(), np.zeros(len(points))
-    for index, (low, high) in enumerate(settings.bounds or ()):
-        ends = [end for end in (low, high) if abs(end) < np.inf and index not in settings.discrete]
+    for index, (low, high) in enumerate(bounds):
+        ends = [end for end in (low, high) if abs(end) < np.inf and index not in discrete]
         logs = [np.log(np.maximum(abs(points[:, index] - end), np.spacing(abs(end)))) for end in ends]
         if logs:
             free[:, index] = logs[0] - logs[1] if len(logs) == 2 else logs[0]

@@ -47,3 +47,16 @@ def os_errors(source: str) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"{source}: cannot be read: {printable(error.strerror or str(error))}.") from error
+
+
+@contextmanager
+def failures_reported(source: str, kind: str) -> Iterator[None]:
+    """Report whatever goes wrong in a binary file as bad input: zipfile, NumPy and h5py each fail in many ways."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Unusable as error:
+        raise InputError(f"{source}: {error.cause}") from None
+    except Exception as error:
+        raise InputError(f"{source}: the {kind} is damaged ({printable(str(error))}).") from error

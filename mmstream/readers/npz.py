@@ -14,14 +14,13 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmstream.errors import InputError
 from mmstream.readers import limits
 from mmstream.readers.batch import Batch, Chains, States
 from mmstream.readers.columns import find_columns
 from mmstream.readers.doubts import Doubts
 from mmstream.readers.formats import Path, source_name
 from mmstream.readers.masses import check_finite, log_masses, stored_resolution, whole_counts
-from mmstream.readers.messages import Unusable, error_at, printable, show
+from mmstream.readers.messages import Unusable, error_at, failures_reported, show
 from mmstream.readers.options import ReadOptions
 from mmstream.readers.text.states import chain_labels, typed_state
 
@@ -84,17 +83,8 @@ class _Array:
 
 
 def read_npz(path: Path, options: ReadOptions) -> Iterator[Batch]:
-    source = source_name(path)
-    try:
-        with ExitStack() as stack:
-            yield from _batches(stack.enter_context(zipfile.ZipFile(path)), stack, path, options)
-    except InputError:
-        raise
-    except Unusable as error:
-        raise InputError(f"{source}: {error.cause}") from None
-    except Exception as error:
-        # zipfile, its codecs and NumPy's header parser each have their own ways to fail.
-        raise InputError(f"{source}: the npz archive is damaged ({printable(str(error))}).") from error
+    with failures_reported(source_name(path), "npz archive"), ExitStack() as stack:
+        yield from _batches(stack.enter_context(zipfile.ZipFile(path)), stack, path, options)
 
 
 def _batches(archive: zipfile.ZipFile, stack: ExitStack, path: Path, options: ReadOptions) -> Iterator[Batch]:

@@ -3,8 +3,6 @@
 A far edge is left alone: the map that removes it would only bend the posterior, and cost digits.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from mmstream._types import Floats
@@ -39,4 +37,4 @@ def within(sample: Sample, old: Settings, new: Settings) -> Sample:
     """Return a copy of a sample in the coordinates of further bounds."""
     pairs = zip(old.bounds or [None] * sample.width, new.bounds or (), strict=True)
     further = tuple((-np.inf, np.inf) if before == after else after for before, after in pairs)
-    return sample.mapped(*freed(sample.points, replace(new, bounds=further))) if len(sample) else sample
+    return sample.mapped(*freed(sample.points, further, new.discrete)) if len(sample) else sample

@@ -14,7 +14,7 @@ from mmstream.readers.batch import Batch
 from mmstream.readers.formats import source_name
 from mmstream.readers.layouts.choice import Choice
 from mmstream.readers.masses import check_finite, log_masses, stored_resolution
-from mmstream.readers.messages import Unusable, error_at, printable, show
+from mmstream.readers.messages import Unusable, error_at, failures_reported, show
 from mmstream.readers.options import ReadOptions
 
 _BEST_COMPRESSION = 2000
@@ -28,16 +28,8 @@ def opened_hdf5(path: str) -> Iterator[Any]:
         import h5py
     except ImportError:
         raise InputError(f"{source} is an HDF5 file, and needs h5py; install the extra mmstream[chains].") from None
-    try:
-        with open(path, "rb") as raw, h5py.File(raw, "r") as file:
-            yield file
-    except InputError:
-        raise
-    except Unusable as error:
-        raise InputError(f"{source}: {error.cause}") from None
-    except Exception as error:
-        # h5py maps the library's failures onto most of the built-in exceptions.
-        raise InputError(f"{source}: the HDF5 file is damaged ({printable(str(error))}).") from error
+    with failures_reported(source, "HDF5 file"), open(path, "rb") as raw, h5py.File(raw, "r") as file:
+        yield file
 
 
 def check_size(values: Any, path: str) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 
 from mmstream._types import Floats
 from mmstream.checks import Findings, missing_jacobian
+from mmstream.inputs.points import freed
 from mmstream.readers.columns import fold, is_position
 from mmstream.readers.layouts.plan import AS_A_TABLE, OPEN, Plan, Range
 from mmstream.readers.messages import Unusable, show, show_all
@@ -37,22 +38,8 @@ class Choice:
             if beyond.any():
                 with np.errstate(all="ignore"):
                     points = np.where(beyond & np.isclose(points, end, rtol=_PRINTED, atol=0), end, points)
-        return points, log_p + self.plan.offset - (self.free(points)[1] if self.mapped else 0.0)
-
-    def free(self, points: Floats) -> tuple[Floats, Floats]:
-        """Give the points as Stan and PyMC map them to the whole line, and the log Jacobian of the way back."""
-        free, log_jacobian = points.copy(), np.zeros(len(points))
-        for index, (low, high) in enumerate(self.taken.bounds):
-            ends = [end for end in (low, high) if np.isfinite(end)]
-            # The floor is the accumulator's, so that the two Jacobians cancel even on a bound.
-            logs = [np.log(np.maximum(abs(points[:, index] - end), np.spacing(abs(end)))) for end in ends]
-            if len(logs) == 2:
-                free[:, index] = logs[0] - logs[1]
-                log_jacobian += logs[0] + logs[1] - np.log(high - low)
-            elif logs:
-                free[:, index] = logs[0]
-                log_jacobian += logs[0]
-        return free, log_jacobian
+        # Stan's and PyMC's maps are the accumulator's, so the two Jacobians cancel even on a bound.
+        return points, log_p + self.plan.offset - (freed(points, self.taken.bounds)[1] if self.mapped else 0.0)
 
 
 def choose(plan: Plan, options: ReadOptions) -> Choice:

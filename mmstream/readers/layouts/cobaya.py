@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from mmstream.checks import missing_constants
+from mmstream.checks import Findings, missing_constants
 from mmstream.errors import InputError
 from mmstream.readers.formats import source_name
 from mmstream.readers.layouts.head import Head, Start, end, side_text, understood
@@ -21,7 +21,6 @@ def recognise(head: Head) -> tuple[Plan, Start] | None:
     if (start := head.with_columns("weight", "minuslogpost")) is None:
         return None
     terms = [name for name in start.names if name.split("__")[0] in ("minuslogprior", "chi2")]
-    external = any(name.startswith("minuslogprior__") and name != "minuslogprior__0" for name in terms)
     plan = Plan(
         tool="Cobaya",
         names=start.names,
@@ -33,13 +32,19 @@ def recognise(head: Head) -> tuple[Plan, Start] | None:
         unknown="Cobaya's .updated.yaml is not beside this chain, and only that tells which parameters are derived.",
         others=dict.fromkeys(terms, "only a part of the density"),
         temperature=temperature_of(start.names, start.first),
-        findings=missing_constants.CHECK.when(external, cause="external", remedy=""),
+        findings=external_priors(start.names),
     )
     # Flags that name the parameters need no extra, since the rows show the temperature too.
     if (path := head.beside(".updated.yaml")) is not None and (not head.options.state or _has_yaml()):
         with understood(path):
             plan = _informed(plan, _load(path), source_name(path))
     return plan, start
+
+
+def external_priors(names: Sequence[str]) -> Findings:
+    """Say that the functions of a ``prior`` block, each of which has a column, are not normalised."""
+    external = any(name.startswith("minuslogprior__") and name != "minuslogprior__0" for name in names)
+    return missing_constants.CHECK.when(external, cause="external", remedy="")
 
 
 def temperature_of(names: Sequence[str], row: Sequence[float | None]) -> float:

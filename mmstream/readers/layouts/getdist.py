@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from mmstream.checks import Findings, missing_constants
 from mmstream.readers.columns import has_names
 from mmstream.readers.formats import source_name
-from mmstream.readers.layouts.cobaya import temperature_of
+from mmstream.readers.layouts.cobaya import external_priors, temperature_of
 from mmstream.readers.layouts.head import Head, Start, end, side_text, understood
 from mmstream.readers.layouts.plan import AS_A_TABLE, OPEN, Plan, Range
 from mmstream.readers.messages import Unusable
@@ -35,7 +35,6 @@ def recognise(head: Head) -> tuple[Plan, Start] | None:
     fixed = {name for name, (low, high) in bounds.items() if low == high}
     parameters = [name for name in marked if not name.endswith("*") and name not in fixed]
     from_cobaya = "minuslogprior" in start.names
-    external = any(name.startswith("minuslogprior__") and name != "minuslogprior__0" for name in start.names)
     plan = Plan(
         tool="GetDist",
         names=start.names,
@@ -46,9 +45,7 @@ def recognise(head: Head) -> tuple[Plan, Start] | None:
         bounds=bounds,
         temperature=temperature,
         side_files=tuple(map(source_name, (listing, *sides))),
-        findings=missing_constants.CHECK.when(external, cause="external", remedy="")
-        if from_cobaya
-        else flat_priors("cosmomc", parameters, bounds),
+        findings=external_priors(start.names) if from_cobaya else flat_priors("cosmomc", parameters, bounds),
     )
     return plan, start
 

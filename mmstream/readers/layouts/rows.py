@@ -7,6 +7,7 @@ import numpy as np
 
 from mmstream._types import Floats
 from mmstream.checks import Findings, wrong_constraints
+from mmstream.inputs.points import freed
 from mmstream.readers import limits
 from mmstream.readers.batch import Batch, Chains
 from mmstream.readers.columns import Columns, find_columns
@@ -104,7 +105,7 @@ class ToolTable:
         if sum(map(len, self._sample)) < wrong_constraints.DRAWS:
             return ()
         names, variances, self._variances = self._choice.taken.parameters, self._variances, []
-        free = self._choice.free(np.concatenate(self._sample)[: wrong_constraints.DRAWS])[0]
+        free = freed(np.concatenate(self._sample)[: wrong_constraints.DRAWS], self._choice.taken.bounds)[0]
         order = np.argsort([self._choice.plan.names.index(name) for name in names])
         return wrong_constraints.examine([names[index] for index in order], free[:, order], np.array(variances))
 
